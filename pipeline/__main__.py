@@ -1,0 +1,5 @@
+"""`python -m mme`."""
+
+from mme.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Running work in parallel, on any scheduler, and keeping what is finished."""

@@ -1,0 +1,67 @@
+"""Dask's schedulers on this machine's cores."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
+from functools import cache
+from typing import Any
+
+import dask
+from threadpoolctl import ThreadpoolController
+
+from mme.errors import MmeError
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE_SECONDS = 30
+
+
+def compute_locally(
+    tasks: Sequence[Any], scheduler: str, workers: int, advance: Callable[[], None]
+) -> list[Any]:
+    wanted = {task.key for task in tasks}
+
+    def finished(key: Any, *_: Any) -> None:
+        if key in wanted:
+            advance()
+
+    options: dict[str, Any] = {"scheduler": scheduler, "callbacks": [(None, None, None, finished, None)]}
+    if scheduler == "threads":
+        options["num_workers"] = workers
+    elif scheduler == "processes":
+        options |= {"pool": _pool(workers), "chunksize": 1}
+    try:
+        with _blas().limit(limits=1):
+            return list(dask.compute(*tasks, **options))
+    except BrokenExecutor:
+        raise MmeError(
+            "A worker process died, perhaps for lack of memory. Run the same command again to continue, "
+            "with fewer --workers if it happens again."
+        ) from None
+    except MmeError as error:
+        # Dask appends the worker's traceback to the message.
+        raise MmeError(*getattr(error, "exception", error).args) from None
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _pool(workers: int) -> Any:
+    """loky, unlike multiprocessing, needs no ``__main__`` guard in a user's script and forks no HDF5 state."""
+    import loky
+
+    return loky.get_reusable_executor(
+        workers, timeout=_IDLE_SECONDS, env=ONE_THREAD, initializer=_die_with, initargs=(os.getpid(),)
+    )
+
+
+def _die_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,72 @@
+"""Finished pieces of work, kept on disk under a key of everything that went into them."""
+
+import hashlib
+import io
+import os
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mme.arrays import Array
+from mme.formats.files import PathLike, atomic_path, write_error
+
+
+def digest(*parts: Any) -> str:
+    """A hash of picklable values. Avoid sets, whose order changes between processes."""
+    buffer = io.BytesIO()
+    pickler = pickle.Pickler(buffer, protocol=5)
+    # With its memo the pickler would tell equal objects from identical ones.
+    pickler.fast = True
+    pickler.dump(parts)
+    return hashlib.sha256(buffer.getbuffer()).hexdigest()[:32]
+
+
+def file_identity(path: PathLike) -> tuple[str, int, int, int]:
+    """What changes whenever a file does. The change time catches edits that restore the modification time."""
+    found = Path(path).stat()
+    return os.path.realpath(path), found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+
+@cache
+def code_version() -> str:
+    """A hash of the package's source, which tells apart two installs with one release number."""
+    root = Path(__file__).parents[1]
+    return digest([path.read_bytes() for path in sorted(root.rglob("*.py"))])
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Named arrays, in memory or in a store."""
+
+    arrays: Mapping[str, Array] | None = None
+    path: Path | None = None
+
+    def load(self, name: str) -> Array:
+        if self.arrays is not None:
+            return self.arrays[name]
+        with np.load(str(self.path)) as stored:
+            return stored[name]
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+    inputs: str = ""
+    """A digest of the input files and settings that every tile of the command depends on."""
+
+    def path(self, *key: Any) -> Path:
+        return self.folder / f"{digest(code_version(), key)}.npz"
+
+    def save(self, path: Path, arrays: Mapping[str, Any]) -> Piece:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise write_error(self.folder, error) from None
+        with atomic_path(path) as temporary, temporary.open("wb") as stream:
+            np.savez(stream, allow_pickle=False, **arrays)
+        return Piece(path=path)

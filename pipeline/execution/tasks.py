@@ -1,0 +1,79 @@
+"""Work that reads NetCDF files, which runs in processes because the library is not thread-safe."""
+
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import dask
+
+from mme.arrays import Array
+from mme.execution.schedulers import compute
+from mme.execution.settings import Execution
+from mme.execution.store import Piece, Store
+
+Result = TypeVar("Result")
+
+_WORTH_PROCESSES = 2.0
+_NETCDF_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Task:
+    """A picklable call that returns named arrays (no objects), such as one run read and regridded."""
+
+    call: Callable[[], Mapping[str, Array]]
+    key: Any
+    """Everything the result depends on, input files (``store.file_identity``) included."""
+
+
+def run_calls(
+    calls: Sequence[Callable[[], Result]], execution: Execution, description: str, *, seconds: float
+) -> list[Result]:
+    """Run picklable calls with small results. ``seconds``, their rough total, says if processes pay."""
+    tasks = [dask.delayed(_Alone(call), pure=False, traverse=False)() for call in calls]
+    return compute(
+        tasks, execution, description, "processes" if seconds > _WORTH_PROCESSES else "synchronous"
+    )
+
+
+def run_tasks(
+    tasks: Sequence[Task], execution: Execution, description: str, *, seconds: float
+) -> list[Piece]:
+    """Run tasks with large results, which go to the store if there is one. Finished ones are not repeated."""
+    store = execution.store
+    if store is None:
+        results = run_calls([task.call for task in tasks], execution, description, seconds=seconds)
+        return [Piece(arrays) for arrays in results]
+    paths = [store.path(task.key) for task in tasks]
+    calls = [
+        partial(_keep, task.call, store, path)
+        for task, path in zip(tasks, paths, strict=True)
+        if not path.exists()
+    ]
+    report_reuse(len(tasks) - len(calls), len(tasks), description, execution)
+    run_calls(calls, execution, description, seconds=seconds * len(calls) / max(len(tasks), 1))
+    return [Piece(path=path) for path in paths]
+
+
+def report_reuse(reused: int, total: int, description: str, execution: Execution) -> None:
+    if reused and not execution.quiet:
+        print(f"{description}: reusing {reused} of {total} finished pieces", file=sys.stderr, flush=True)
+
+
+def _keep(call: Callable[[], Mapping[str, Array]], store: Store, path: Path) -> None:
+    store.save(path, call())
+
+
+@dataclass(frozen=True)
+class _Alone:
+    """A call that runs by itself in its process, even on a worker with several threads."""
+
+    call: Callable[[], Any]
+
+    def __call__(self) -> Any:
+        with _NETCDF_LOCK:
+            return self.call()

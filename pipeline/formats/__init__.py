@@ -1,0 +1,1 @@
+"""The NetCDF files that the steps exchange."""

@@ -1,0 +1,54 @@
+"""A few lines that say what one of our files holds."""
+
+import numpy as np
+import xarray as xr
+
+from mme.formats.files import kind_of, name_of
+from mme.formats.space import area_weights, space_dims
+from mme.formats.status import describe
+
+_MOST_REGIONS = 30
+
+
+def describe_file(dataset: xr.Dataset) -> str:
+    kind, attrs = kind_of(dataset), dataset.attrs
+    subject = " ".join(str(attrs[name]) for name in ("season", "variable", "scenario") if attrs.get(name))
+    lines = [f"{name_of(dataset)}: {kind} of {'synthetic ' if attrs.get('synthetic') else ''}{subject}"]
+    if kind == "shard":
+        return f"{lines[0]}, part {attrs['shard']}"
+    shape = " x ".join(str(dataset.sizes[dim]) for dim in space_dims(dataset))
+    lines[0] += f", {shape} {'region(s)' if 'region' in dataset.dims else 'boxes'}"
+    if kind == "ensemble":
+        years = f"{dataset['first_year'].values.min()}-{dataset['last_year'].values.max()}"
+        lines.append(
+            f"{len(set(dataset['model'].values))} models, {dataset.sizes['run']} runs, "
+            f"{dataset.sizes.get('product', 0)} observed products, {dataset.sizes['time']} steps in {years}"
+        )
+    if "mimic" in attrs:
+        method = f"{attrs['method']} on the " if kind == "posterior" else ""
+        models = attrs.get("models_used", dataset.sizes.get("model"))
+        periods = f"{attrs['future_period']} against {attrs['historical_period']}"
+        lines.append(f"{method}{attrs['mimic']} mimic, {models} models, {periods}")
+    if kind == "posterior":
+        lines += _changes(dataset)
+    if kind in ("fit", "posterior"):
+        lines.append(f"status: {describe(dataset['status'].values)}")
+    return "\n".join(lines)
+
+
+def _changes(posterior: xr.Dataset) -> list[str]:
+    interval = posterior["change_quantile"].sel(quantile=[0.05, 0.95]).values.reshape(2, -1)
+    values = np.vstack([posterior["change_mean"].values.ravel(), interval])
+    units = posterior.attrs["variable_units"]
+
+    def line(label: str, mean: float, low: float, high: float) -> str:
+        return f"{label}: {mean:+.3g} {units} (90 % interval {low:+.3g} to {high:+.3g})"
+
+    if "region" in posterior.dims and posterior.sizes["region"] <= _MOST_REGIONS:
+        names = posterior["region"].values
+        return [line(f"change in {name}", *column) for name, column in zip(names, values.T, strict=True)]
+    good = np.isfinite(values).all(axis=0)
+    if not good.any():
+        return []
+    typical = np.average(values[:, good], axis=1, weights=area_weights(posterior).ravel()[good])
+    return [line("change in a typical box (area-weighted)", *typical)]

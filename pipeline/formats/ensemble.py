@@ -1,0 +1,110 @@
+"""The ensemble file: every run and observed product on one space and one time axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array
+from mme.formats.files import format_name
+from mme.formats.space import attach_space, space_dims
+from mme.formats.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Run:
+    """Who made a run. Unknown labels are empty; ``families`` runs from the outermost level inwards."""
+
+    model: str
+    member: str
+    families: tuple[str, ...] = ()
+    institute: str = ""
+    gcm: str = ""
+    rcm: str = ""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What the values are. ``kind`` is ``temperature``, ``precipitation`` or ``other``."""
+
+    variable: str
+    kind: str
+    units: str
+    long_name: str = ""
+
+
+def family_name(level: int) -> str:
+    """``family`` for the outermost level (0), then ``family_2`` and so on."""
+    return "family" if level == 0 else f"family_{level + 1}"
+
+
+def family_levels(dataset: xr.Dataset) -> list[str]:
+    """The names of the family variables of an ensemble or a fit, outermost first."""
+    names: list[str] = []
+    while family_name(len(names)) in dataset.variables:
+        names.append(family_name(len(names)))
+    return names
+
+
+def labels(dim: str, values: Any, title: str) -> xr.Variable:
+    """A coordinate of text."""
+    return xr.Variable(dim, np.array([str(value) for value in values], dtype=object), {"long_name": title})
+
+
+def build_ensemble(
+    *,
+    simulated: Any,
+    runs: Sequence[Run],
+    observed: Any = None,
+    products: Sequence[str] = (),
+    timeline: Timeline,
+    space: xr.Dataset,
+    quantity: Quantity,
+    scenario: str = "",
+) -> xr.Dataset:
+    """Assemble an ensemble from numpy or Dask arrays of shape (run or product, time, *space)."""
+    dims = space_dims(space)
+    title = quantity.long_name or quantity.variable
+    ensemble = xr.Dataset()
+    for name, source, values in (("simulated", "run", simulated), ("observed", "product", observed)):
+        if values is not None:
+            attributes = {"long_name": f"{name} {title}", "units": quantity.units}
+            ensemble[name] = xr.Variable((source, "time", *dims), values, attributes)
+    if observed is not None:
+        ensemble.coords["product"] = labels("product", products, "observed product")
+    columns = {name: [getattr(run, name) for run in runs] for name in ("model", "member")}
+    known = {name: [getattr(run, name) for run in runs] for name in ("institute", "gcm", "rcm")}
+    for level in range(max(len(run.families) for run in runs)):
+        columns[family_name(level)] = ["".join(run.families[level : level + 1]) for run in runs]
+    for name, column in (columns | {name: column for name, column in known.items() if any(column)}).items():
+        ensemble.coords[name] = labels("run", column, name)
+    ensemble = attach_space(ensemble, space).merge(timeline.to_dataset())
+    ensemble.attrs = {
+        "mme_format": format_name("ensemble"),
+        "variable": quantity.variable,
+        "variable_long_name": title,
+        "variable_kind": quantity.kind,
+        "variable_units": quantity.units,
+        "season": timeline.season,
+        "scenario": scenario,
+    }
+    return ensemble
+
+
+def model_index(ensemble: xr.Dataset) -> tuple[list[str], Array]:
+    """The models in alphabetical order, and the position among them of each run's model."""
+    names, index = np.unique(ensemble["model"].values.astype(str), return_inverse=True)
+    return [str(name) for name in names], index
+
+
+def observed_or_missing(ensemble: xr.Dataset) -> xr.DataArray:
+    """``observed``, or one product of NaN, so that kernels need no special case."""
+    if "observed" in ensemble and ensemble.sizes["product"]:
+        return ensemble["observed"]
+    dims = ("time", *space_dims(ensemble))
+    missing = np.broadcast_to(np.nan, (1, *(ensemble.sizes[dim] for dim in dims)))
+    return xr.DataArray(
+        missing, {"product": labels("product", ["none"], "observed product")}, ("product", *dims)
+    )

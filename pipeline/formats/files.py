@@ -1,0 +1,184 @@
+"""Opening and writing our files. An output appears whole or not at all."""
+
+import errno
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mme.errors import MmeError
+
+PathLike = str | os.PathLike[str]
+Source = xr.Dataset | PathLike
+
+VERSIONS = {"ensemble": 1, "fit": 1, "posterior": 1, "skill": 1, "simulation": 1, "shard": 1}
+_MADE_BY = {
+    "ensemble": "mme ingest",
+    "fit": "mme fit",
+    "posterior": "mme project",
+    "skill": "mme validate",
+    "simulation": "mme simulate",
+    "shard": "--shard",
+}
+_ESSENTIAL = {
+    "ensemble": ("simulated", "model", "member", "year", "first_year", "last_year", "cell_area"),
+    "fit": ("status", "model", "cell_area"),
+    "posterior": ("status", "change_mean", "cell_area"),
+}
+_CHUNK_BYTES = 2**18
+LOCKING_REMEDY = (
+    "If another program is writing it, wait for that. If this file system cannot lock files, "
+    "set HDF5_USE_FILE_LOCKING=FALSE."
+)
+
+
+def format_name(kind: str) -> str:
+    return f"{kind} {VERSIONS[kind]}"
+
+
+def kind_of(dataset: xr.Dataset) -> str:
+    """``ensemble``, ``fit`` and so on; empty for a file that is not ours."""
+    return str(dataset.attrs.get("mme_format", "")).partition(" ")[0]
+
+
+def name_of(dataset: xr.Dataset) -> str:
+    """How a message names a dataset."""
+    return str(dataset.encoding.get("given_as") or dataset.encoding.get("source") or "the dataset")
+
+
+def open_file(source: Source, *kinds: str) -> xr.Dataset:
+    """Open one of our files lazily, or take a Dataset, and check that it is of one of ``kinds``."""
+    dataset = source if isinstance(source, xr.Dataset) else _open(Path(source))
+    name, kind = name_of(dataset), kind_of(dataset)
+    wanted = " or ".join(f"{k} file (from {_MADE_BY[k]})" for k in kinds) or "file that mme wrote"
+    if not kind:
+        raise MmeError(f"{name} was not written by mme. Give the {wanted}; raw data goes to `mme ingest`.")
+    version = str(dataset.attrs["mme_format"]).partition(" ")[2]
+    if kind not in VERSIONS or not version.isdigit() or int(version) > VERSIONS[kind]:
+        raise MmeError(
+            f"{name} has the format '{dataset.attrs['mme_format']}', which is newer than this release "
+            "of mme can read. Upgrade mme."
+        )
+    if kinds and kind not in kinds:
+        remedy = "Join the shards with `mme merge`." if kind == "shard" else f"Give the {wanted}."
+        raise MmeError(f"{name} is the wrong kind of file: {kind} (from {_MADE_BY[kind]}). {remedy}")
+    if absent := [variable for variable in _ESSENTIAL.get(kind, ()) if variable not in dataset.variables]:
+        raise MmeError(f"{name} has lost {', '.join(absent)}. Make it again with {_MADE_BY[kind]}.")
+    return dataset
+
+
+def _open(path: Path) -> xr.Dataset:
+    if not path.is_file():
+        raise MmeError(f"{path} is {'a folder, not a file' if path.is_dir() else 'missing'}. Check the path.")
+    try:
+        dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        remedy = (
+            f"It may be cut short. {LOCKING_REMEDY}" if "HDF" in str(error) else "Give a file that mme wrote."
+        )
+        raise MmeError(
+            f"{path} cannot be read as NetCDF ({getattr(error, 'strerror', error)}). {remedy}"
+        ) from None
+    dataset.encoding["given_as"] = str(path)
+    return dataset
+
+
+def check_writable(output: PathLike, inputs: tuple[PathLike, ...] = ()) -> None:
+    """Refuse, before any long work, an output that could not be written or would replace an input."""
+    path = Path(output)
+    if path.exists() and not path.is_file():
+        raise MmeError(f"Cannot write {path}: it is not an ordinary file. Give a file name.")
+    if path.exists() and any(Path(source).exists() and path.samefile(source) for source in inputs):
+        raise MmeError(f"Cannot write {path}: it is also an input. Choose another name.")
+    if not path.parent.is_dir():
+        raise MmeError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
+    probe = _temporary_name(path, None)
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise write_error(path, error) from None
+
+
+def write_error(path: PathLike, error: Exception) -> MmeError:
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    if full:
+        remedy = "Free some space and run the same command again."
+    elif "NetCDF" in str(error):
+        remedy = f"The disk may be full: free some space and run the same command again. {LOCKING_REMEDY}"
+    else:
+        remedy = "Choose a folder that you can write to and that has space."
+    return MmeError(f"Cannot write {path}: {getattr(error, 'strerror', None) or error}. {remedy}")
+
+
+def _temporary_name(path: Path, folder: Path | None) -> Path:
+    return (folder or path.parent) / f".{path.name[:100]}.{uuid.uuid4().hex[:12]}.part"
+
+
+@contextmanager
+def atomic_path(output: PathLike, scratch: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary path that replaces ``output`` only if the block finishes.
+
+    ``scratch`` is a folder on the same file system for the temporary file.
+    """
+    path = Path(os.path.realpath(output))
+    if path.exists() and not path.is_file():
+        raise MmeError(f"Cannot write {output}: it is not an ordinary file. Give a file name.")
+    temporary = _temporary_name(path, scratch)
+    try:
+        yield temporary
+        with temporary.open("rb") as written:
+            os.fsync(written.fileno())
+        temporary.replace(path)
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+            raise
+        raise write_error(output, error) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def save(dataset: xr.Dataset, path: PathLike) -> None:
+    """Write a result as NetCDF-4, whole or not at all.
+
+    Examples
+    --------
+    >>> mme.save(mme.project("fit.nc"), "posterior.nc")  # doctest: +SKIP
+    """
+    check_writable(path)
+    write_netcdf(dataset, path)
+
+
+def write_netcdf(dataset: xr.Dataset, path: PathLike, scratch: Path | None = None) -> None:
+    import dask
+
+    dataset = dataset.copy()
+    dataset.encoding = {}
+    bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
+    for name, variable in dataset.variables.items():
+        variable.encoding = _encoding(variable, has_gaps=name in dataset.data_vars and name not in bounds)
+        if name in bounds:
+            variable.encoding["coordinates"] = None
+    # The netCDF library is not thread-safe, and one block at a time bounds the memory.
+    with atomic_path(path, scratch) as temporary, dask.config.set(scheduler="synchronous"):
+        dataset.to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+
+
+def _encoding(variable: xr.Variable, *, has_gaps: bool) -> dict[str, Any]:
+    encoding = {key: variable.encoding[key] for key in ("units", "calendar") if key in variable.encoding}
+    if encoding:
+        encoding["dtype"] = "float64"
+    if not has_gaps:
+        encoding["_FillValue"] = None
+    if variable.dims[:2] in (("run", "time"), ("product", "time")) and variable.size and variable.ndim > 2:
+        # `ingest` writes a run at a time and `fit` reads a tile of some years; these chunks suit both.
+        steps = min(variable.shape[1], 64)
+        boxes = max(1, _CHUNK_BYTES // (8 * 64))
+        rows = max(1, boxes // int(np.prod(variable.shape[3:])))
+        encoding["chunksizes"] = (1, steps, min(rows, variable.shape[2]), *variable.shape[3:])
+    return encoding

@@ -1,0 +1,66 @@
+"""What every fit file holds, whatever its mimic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mme.checks import Period, parse_period
+from mme.formats.ensemble import family_levels, labels, model_index, observed_or_missing
+
+PERIODS = ("historical", "future")
+
+
+@dataclass(frozen=True)
+class Periods:
+    historical: Period
+    future: Period
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "Periods":
+        """The periods of a fit or a posterior."""
+        return cls(*(parse_period(name, dataset.attrs[f"{name}_period"]) for name in PERIODS))
+
+
+def sources(ensemble: xr.Dataset) -> xr.Dataset:
+    """Coordinates for ``model``, ``run``, ``product`` and ``period``, with each model's labels."""
+    names, index = model_index(ensemble)
+    first_runs = np.unique(index, return_index=True)[1]
+    coords = {
+        "model": labels("model", names, "model"),
+        "run_model": labels("run", ensemble["model"].values, "model that made the run"),
+        "member": labels("run", ensemble["member"].values, "member"),
+        "product": labels("product", observed_or_missing(ensemble)["product"].values, "observed product"),
+        "period": labels("period", PERIODS, "period"),
+    }
+    for name in (*family_levels(ensemble), "institute", "gcm", "rcm"):
+        if name in ensemble.variables:
+            coords[name] = labels("model", ensemble[name].values[first_runs], name)
+    return xr.Dataset(coords=coords)
+
+
+def run_models(fit: xr.Dataset) -> np.ndarray:
+    """The position along ``model`` of each run's model."""
+    position = {name: index for index, name in enumerate(fit["model"].values)}
+    return np.array([position[name] for name in fit["run_model"].values], dtype="int64")
+
+
+def has_observations(fit: xr.Dataset) -> bool:
+    return int(fit.attrs["observed_products"]) > 0
+
+
+def descriptor_coords(historical: dict[str, str]) -> xr.Dataset:
+    """Coordinates for the historical descriptors, given with their units, followed by their changes.
+
+    The first is always ``mean``, so the change of the mean is the first of the second half.
+    """
+    names = [*historical, *(f"{name}_change" for name in historical)]
+    return xr.Dataset(
+        coords={
+            "descriptor": labels("descriptor", names, "descriptor"),
+            "descriptor_2": labels("descriptor_2", names, "descriptor"),
+            "descriptor_units": labels(
+                "descriptor", 2 * list(historical.values()), "units of the descriptor"
+            ),
+        }
+    )

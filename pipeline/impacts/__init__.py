@@ -1,0 +1,1 @@
+"""What users derive from a posterior: simulated series and the uncertainty budget."""

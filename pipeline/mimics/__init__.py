@@ -1,0 +1,1 @@
+"""Statistical models fitted to each source in each box."""

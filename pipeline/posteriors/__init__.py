@@ -1,0 +1,1 @@
+"""Methods that combine the sources into a posterior for the real climate."""

@@ -1,0 +1,1 @@
+"""From an archive of files to an ensemble."""

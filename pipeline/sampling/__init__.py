@@ -1,0 +1,1 @@
+"""The Markov chain core that every sampled method shares."""

@@ -1,0 +1,1 @@
+"""Synthetic archives with a known true climate."""

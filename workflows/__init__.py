@@ -1,0 +1,1 @@
+"""Makefiles and job scripts that users copy."""
