@@ -1,0 +1,163 @@
+"""`mme.fit`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mme.checks import Period, PeriodLike, check_choice, check_count, parse_period
+from mme.errors import MmeError, collect_notes, listing, warn
+from mme.execution.driver import map_boxes
+from mme.execution.settings import Execution
+from mme.formats.files import Source, name_of, open_file
+from mme.formats.fit import Periods
+from mme.formats.provenance import stamp
+from mme.formats.space import space_dims, space_of
+from mme.formats.status import Status
+from mme.formats.timeline import holds_period_means
+from mme.mimics.periods import check_order, choose_periods
+from mme.registry import MIMICS, check_options
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    mimic: str | None = None
+    historical: Period | None = None
+    future: Period | None = None
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(
+        cls,
+        mimic: str | None = None,
+        historical: PeriodLike | None = None,
+        future: PeriodLike | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> "FitSettings":
+        if mimic is not None:
+            check_choice("mimic", mimic, MIMICS)
+        check_count("seed", seed, least=0)
+        past = None if historical is None else parse_period("historical", historical)
+        later = None if future is None else parse_period("future", future)
+        if past and later:
+            check_order(past, later)
+        return cls(mimic, past, later, seed, options)
+
+
+def fit(
+    ensemble: Source,
+    *,
+    mimic: str | None = None,
+    historical: PeriodLike | None = None,
+    future: PeriodLike | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+    quiet: bool = True,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit a mimic to each model and to the observations in each box (Chandler 2013, section 2).
+
+    ``ensemble`` is a Dataset from `ingest` or its path. ``options`` are the mimic's own, named as on
+    the command line: ``ar1``, ``forcing``, ``priors`` and so on.
+
+    Examples
+    --------
+    >>> fitted = mme.fit("ensemble.nc", historical="1981-2020", future=(2080, 2099))  # doctest: +SKIP
+    """
+    settings = FitSettings.parse(mimic, historical, future, seed, **options)
+    return run_fit(ensemble, settings, Execution(workers, scheduler, chunk, quiet))
+
+
+def default_mimic(ensemble: xr.Dataset) -> str:
+    if holds_period_means(ensemble):
+        return "mean"
+    return "harmonic" if "month" in ensemble.variables else "linear"
+
+
+def open_ensemble(source: Source) -> xr.Dataset:
+    """An ensemble with its fields in the order that the kernels expect."""
+    ensemble = open_file(source, "ensemble")
+    order = ("run", "time", *space_dims(ensemble))
+    if set(ensemble["simulated"].dims) != set(order) or not space_dims(ensemble):
+        raise MmeError(
+            f"simulated in {name_of(ensemble)} has the dims {ensemble['simulated'].dims}. It needs run, time "
+            "and the space dims: select with lists, such as isel(lat=[3]), to keep them."
+        )
+    if ensemble["simulated"].dims != order:
+        ensemble = ensemble.transpose("run", "product", *order[1:], ..., missing_dims="ignore")
+    if "observed" in ensemble and not ensemble.sizes["product"]:
+        ensemble = ensemble.drop_dims("product")
+    return ensemble
+
+
+def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.Dataset:
+    ensemble = open_ensemble(source)
+    mimic = settings.mimic or default_mimic(ensemble)
+    with collect_notes() as notes:
+        check_options(settings.options, [mimic], MIMICS)
+        options = MIMICS[mimic].options(settings.options)
+        periods = choose_periods(ensemble, settings.historical, settings.future)
+        job = MIMICS[mimic].load().plan(ensemble, options, periods)
+        fitted = map_boxes(job, space_of(ensemble), execution, "fit")
+        fitted.attrs |= {
+            "mimic": mimic,
+            "historical_period": str(periods.historical),
+            "future_period": str(periods.future),
+            "observed_products": ensemble.sizes["product"] if "observed" in ensemble else 0,
+        }
+        if execution.shard is None:
+            review_fit(fitted)
+    chosen = {"mimic": mimic, "historical": str(periods.historical), "future": str(periods.future)}
+    return stamp(
+        fitted,
+        "fit",
+        "fit",
+        chosen | asdict(options),
+        inputs=[name_of(ensemble)],
+        notes=notes,
+        seed=settings.seed,
+        parent=ensemble,
+    )
+
+
+def review_fit(fitted: xr.Dataset) -> None:
+    """Refuse a fit of nothing, and name the sources that do not cover a period."""
+    periods = Periods.of(fitted)
+    status = fitted["status"].compute(scheduler="synchronous").values
+    if (status == Status.NO_DATA).all():
+        raise MmeError(
+            f"No model has data for half of both {periods.historical} and {periods.future}. "
+            "`mme inspect` lists the years of each run."
+        )
+    if constant := int((status == Status.NO_VARIANCE).sum()):
+        warn(
+            f"A series is constant in {constant} of {status.size} boxes; it is left out, and the box flagged."
+        )
+    if "run_mean" not in fitted:
+        return
+    means = (
+        fitted[["run_mean", "product_mean"]]
+        .notnull()
+        .any(space_dims(fitted))
+        .compute(scheduler="synchronous")
+    )
+    used = np.ones(fitted.sizes["model"], dtype=bool)
+    for period, has_data in zip(
+        (periods.historical, periods.future), means["run_mean"].values.T, strict=True
+    ):
+        covers = np.isin(fitted["model"].values, fitted["run_model"].values[has_data])
+        if (used & ~covers).any():
+            warn(f"No usable data for {period} from {listing(fitted['model'].values[used & ~covers])}.")
+        used &= covers
+    fitted.attrs["models_used"] = int(used.sum())
+    absent = fitted["product"].values[~means["product_mean"].values]
+    if fitted.attrs["observed_products"] and absent.size:
+        warn(
+            f"The observations of {listing(absent)} do not cover half of {periods.historical}, and are not used."
+        )
