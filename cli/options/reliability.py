@@ -1,0 +1,5 @@
+"""Options of the Tebaldi-Smith methods."""
+
+from mme.cli.options.common import group
+
+options = group()

@@ -1,0 +1,64 @@
+"""Fixtures that every test may use."""
+
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from mme.cli.main import cli
+
+settings.register_profile("mme", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("mme")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference answers."""
+    folder = Path(os.environ.get("MME_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        reason = f"No real data in {folder}; set MME_SHARED to the folder that holds data/ and reference/."
+        if os.environ.get("CI") == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Run `mme` in this process. It must succeed, or with ``fails=True`` fail without a traceback."""
+
+    def invoke(*arguments, fails=False):
+        result = CliRunner().invoke(cli, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert (result.exit_code != 0) == fails, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture(scope="session")
+def arctic(shared, run, tmp_path_factory):
+    """The path of the real Arctic ensemble."""
+    path, data = tmp_path_factory.mktemp("arctic") / "ensemble.nc", shared / "data/arctic-cmip5"
+    run("ingest", data / "models", "--obs", data / "reanalyses", "--domain", "arctic", "-o", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def global_means(shared, run, tmp_path_factory):
+    """The path of the real global-mean ensemble: every model, RCP8.5."""
+    path, data = tmp_path_factory.mktemp("global") / "ensemble.nc", shared / "data/global-cmip5"
+    run("ingest", data / "tas.csv", "--obs", data / "hadcrut4.csv", "--scenario", "rcp85", "-o", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def thesis_fit(shared, run, tmp_path_factory):
+    """The path of the fit with Demetriou's models, families and periods."""
+    folder, data = tmp_path_factory.mktemp("thesis"), shared / "data/global-cmip5"
+    models = ",".join(line.split(",")[0] for line in (data / "families.csv").read_text().split()[1:])
+    sources = (data / "tas.csv", "--obs", data / "hadcrut4.csv", "--families", data / "families.csv")
+    run("ingest", *sources, "--scenario", "rcp85", "--models", models, "-o", folder / "e.nc")
+    run("fit", folder / "e.nc", "--historical", "1986-2005", "--future", "2016-2035", "-o", folder / "f.nc")
+    return folder / "f.nc"

@@ -1,0 +1,57 @@
+"""Small synthetic ensembles made in memory, with their truth."""
+
+import numpy as np
+
+from mme.formats.ensemble import Quantity, Run, build_ensemble
+from mme.formats.space import latlon_space, region_space
+from mme.formats.timeline import Timeline
+
+PERIODS = {"historical": "1981-2020", "future": "2080-2099"}
+
+
+def toy_ensemble(
+    seed=0, models=10, shape=(3, 4), years=(1971, 2099), products=1, noise=0.5, slope=0.3, kind="temperature"
+):
+    """Reality is drawn like one more model; boxes are independent. Observations end in 2020.
+
+    Model m has 1 + m % 3 runs and is in family m // 3. A one-element ``shape`` gives regions.
+    ``truth(time, *space)`` holds the real expected climate.
+    """
+    rng = np.random.default_rng(seed)
+    year = np.arange(years[0], years[1] + 1)
+    ramp = (np.maximum(year - 1960, 0) / 140).reshape(-1, *[1] * len(shape)) ** 1.5
+    level = rng.normal(size=(models + 1, 1, *shape))
+    warming = 4 + slope * level + 0.7 * rng.normal(size=level.shape)
+    climate = 10 + level + warming * ramp
+    runs = [Run(f"M{m:02d}", f"r{r + 1}", (f"F{m // 3}",)) for m in range(models) for r in range(1 + m % 3)]
+    simulated = climate[[int(run.model[1:]) for run in runs]]
+    simulated += noise * rng.normal(size=simulated.shape)
+    weather = climate[-1] + noise * rng.normal(size=climate[-1].shape)
+    observed = weather + (
+        0.1 * rng.normal(size=(products, 1, *shape)) if products > 1 else np.zeros_like(level[:1])
+    )
+    observed[:, year > 2020] = np.nan
+    if len(shape) == 1:
+        space = region_space([f"R{index}" for index in range(shape[0])])
+    else:
+        space = latlon_space(np.linspace(45, 90, shape[0] + 1), np.linspace(-180, 180, shape[1] + 1))
+    quantity = Quantity("tas", kind, "degC") if kind == "temperature" else Quantity("pr", kind, "mm/day")
+    ensemble = build_ensemble(
+        simulated=simulated,
+        runs=runs,
+        observed=observed if products else None,
+        products=[f"P{index}" for index in range(products)],
+        timeline=Timeline.of_years(year),
+        space=space,
+        quantity=quantity,
+    )
+    return ensemble.assign(truth=(ensemble["simulated"].dims[1:], climate[-1])).assign_attrs(synthetic="yes")
+
+
+def true_mean(ensemble, period):
+    first, last = map(int, period.split("-"))
+    return (
+        ensemble["truth"]
+        .isel(time=((ensemble["year"] >= first) & (ensemble["year"] <= last)).values)
+        .mean("time")
+    )
