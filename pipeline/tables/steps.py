@@ -1,0 +1,48 @@
+"""Each step of a series once, in order."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mme.arrays import Array
+from mme.errors import warn
+from mme.tables.sheet import Sheet
+
+Identity = tuple[str, ...]
+
+
+def unique_steps(
+    sheet: Sheet, pieces: Mapping[Identity, Sequence[Array]]
+) -> dict[Identity, tuple[Array, Array, Array]]:
+    """The years, months and values of each series that has any, from arrays of (row, year, month, value).
+
+    A step given twice counts once if its values agree, and is an error if they do not.
+    """
+    series, repeats = {}, []
+    for identity in sorted(pieces):
+        cells = np.hstack(pieces[identity])
+        cells = cells[:, np.isfinite(cells[3])]
+        cells = cells[:, np.lexsort(cells[[0, 2, 1]])]
+        (rows, year, month), values = cells[:3].astype(int), cells[3]
+        again = np.flatnonzero((np.diff(year) == 0) & (np.diff(month) == 0)) + 1
+        for step in again[values[again] != values[again - 1]][:1]:
+            when = f"{year[step]}-{month[step]:02}" if month[step] else year[step]
+            if rows[step] == rows[step - 1]:
+                where, remedy = "in another column", "Give each column its own run, as in MODEL_r1, MODEL_r2."
+            else:
+                where = f"on line {sheet.lines[rows[step - 1]]}"
+                remedy = "Remove one, or tell them apart with a run, experiment, region or month column."
+            raise sheet.fault(
+                rows[step],
+                f"{' '.join(filter(None, identity))} has {values[step]:.10g} for {when}, but "
+                f"{values[step - 1]:.10g} {where}. {remedy}",
+            )
+        repeats += rows[again].tolist()
+        if values.size:
+            series[identity] = (np.delete(year, again), np.delete(month, again), np.delete(values, again))
+    if repeats:
+        warn(
+            f"{sheet.path}: {len(repeats)} value(s) repeat earlier ones, the first on line "
+            f"{sheet.lines[min(repeats)]}. Each counts once."
+        )
+    return series
