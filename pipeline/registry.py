@@ -14,7 +14,7 @@ from typing import Any
 from mme.checks import flag
 from mme.errors import MmeError, warn
 
-GAUSSIAN = ("mean", "linear", "harmonic")
+GAUSSIAN = ("mean", "linear", "harmonic", "decadal")
 """Mimics that give each source a descriptor estimate and its covariance J."""
 
 

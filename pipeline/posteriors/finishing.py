@@ -12,12 +12,18 @@ from mme.formats.status import WITHOUT_VALUES, Status
 from mme.posteriors.percent import percent_change, percent_fields
 
 _ESSENTIAL = ("tau", "change_quantile", "historical_sd", "future_sd", "change_sd")
+_CARRIED = ("internal_variance", "autocorrelation")
+"""What `simulate` needs of the fit."""
 
 
 def finish(job: Job, fit: xr.Dataset, *, uses_observations: bool) -> Job:
     """Wrap a method's job so that no bad box passes silently."""
     percent = fit.attrs.get("variable_kind") == "precipitation" and "change_percent_mean" not in job.outputs
     added: dict[str, Field] = percent_fields() if percent else {}
+    carried = {name: fit[name] for name in _CARRIED if name in fit and name not in job.outputs}
+    for name, field in carried.items():
+        added[name] = Field(("period",), field.attrs["long_name"], field.attrs.get("units"))
+    constants = job.constants.assign_coords(period=fit["period"].variable) if carried else job.constants
     kernel = partial(
         _finished,
         kernel=job.kernel,
@@ -28,7 +34,8 @@ def finish(job: Job, fit: xr.Dataset, *, uses_observations: bool) -> Job:
     return replace(
         job,
         kernel=kernel,
-        inputs={**job.inputs, "fit_status": fit["status"]},
+        inputs={**job.inputs, "fit_status": fit["status"], **{f"fit_{n}": f for n, f in carried.items()}},
+        constants=constants,
         outputs={**job.outputs, **added},
     )
 
@@ -42,6 +49,7 @@ def _finished(
     uses_observations: bool,
     **inputs: Array,
 ) -> Results:
+    carried = {name: inputs.pop(f"fit_{name}") for name in _CARRIED if f"fit_{name}" in inputs}
     given = kernel(**inputs)
     results = {name: np.array(given[name], dtype=float) for name in names}
     if percent:
@@ -61,4 +69,4 @@ def _finished(
     )
     for values in results.values():
         values[empty] = np.nan
-    return results | {"status": status}
+    return results | carried | {"status": status}
