@@ -27,6 +27,8 @@ class ProjectSettings:
     method: str = DEFAULT_METHOD
     request: Request = field(default_factory=Request)
     options: Mapping[str, Any] = field(default_factory=dict)
+    plan_arguments: Mapping[str, Any] = field(default_factory=dict)
+    """What `validate` hands to a method's plan besides."""
 
     @classmethod
     def parse(
@@ -88,7 +90,8 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
     with collect_notes() as notes:
         for one in fits:
             _check_fit(one, method, getattr(module, "LEAST_MODELS", LEAST_MODELS))
-        job = module.plan(fit if entry.fits == 1 else tuple(fits), options, settings.request)
+        given = fit if entry.fits == 1 else tuple(fits)
+        job = module.plan(given, options, settings.request, **settings.plan_arguments)
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
         job = finish(job, fit, uses_observations=uses_observations)

@@ -1,0 +1,183 @@
+"""`mme.validate`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array, Results
+from mme.checks import PeriodLike
+from mme.errors import MmeError, collect_notes, listing, warn
+from mme.execution.clusters import shared_cluster
+from mme.execution.progress import progress
+from mme.execution.settings import Execution
+from mme.execution.store import Store
+from mme.formats.ensemble import labels
+from mme.formats.files import Source, name_of
+from mme.formats.provenance import stamp
+from mme.formats.space import space_of
+from mme.mimics.api import open_ensemble, run_fit
+from mme.mimics.periods import choose_periods
+from mme.registry import METHODS
+from mme.validation.folds import Fold, make_folds, observed_steps
+from mme.validation.settings import ValidateSettings, is_costly
+from mme.validation.skill import YARDSTICK, build_skill
+from mme.validation.trials import Trial, TrialSettings, hold, run_trial, select_boxes
+
+
+def validate(
+    *ensembles: Source,
+    method: str | Sequence[str] | None = None,
+    mimic: str | None = None,
+    historical: PeriodLike | None = None,
+    future: PeriodLike | None = None,
+    leave_out: str | None = None,
+    given: str | None = None,
+    boxes: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+    quiet: bool = True,
+    **options: Any,
+) -> xr.Dataset:
+    """Score methods by letting each model in turn play the real world (Sansom et al., section 4.3).
+
+    ``ensembles`` are Datasets from `ingest` or their paths: one, or two for ``rea-bivariate``.
+    ``options`` are those of `fit` and `project`.
+
+    Examples
+    --------
+    >>> skill = mme.validate("ensemble.nc", method=["coexchangeable", "emergent"])  # doctest: +SKIP
+    >>> skill.coverage.sel(method="emergent")  # doctest: +SKIP
+    """
+    settings = ValidateSettings.parse(
+        method, mimic, historical, future, leave_out, given, boxes, seed, **options
+    )
+    return run_validate(ensembles, settings, Execution(workers, scheduler, chunk, quiet))
+
+
+def run_validate(sources: Sequence[Source], settings: ValidateSettings, execution: Execution) -> xr.Dataset:
+    if not sources:
+        raise MmeError("validate needs an ensemble. Make one with `mme ingest`.")
+    ensembles = sorted(map(open_ensemble, sources), key=lambda e: e.attrs["variable_kind"] != "temperature")
+    inner = replace(execution, quiet=True, store=None)
+    with collect_notes() as notes, shared_cluster():
+        mimics = settings.mimics(ensembles)
+        ensembles = [hold(ensemble) for ensemble in ensembles]
+        periods = choose_periods(ensembles[0], settings.fit.historical, settings.fit.future)
+        common = TrialSettings(periods, settings.fit.seed, settings.options)
+        # Each model's own answer is its period means, whatever the mimic under test.
+        means = [
+            run_fit(e.drop_dims("product", errors="ignore"), common.fit("mean"), inner) for e in ensembles
+        ]
+        folds = _shared_folds(means, settings)
+        steps = [observed_steps(ensemble, periods) for ensemble in ensembles]
+        trials = _trials(mimics, ensembles, means, settings)
+        results = []
+        with progress("validate", len(folds), quiet=execution.quiet) as advance:
+            for fold in folds:
+                calls = [partial(run_trial, trial, fold, steps, common, inner) for trial in trials]
+                results.append(_run_fold(fold, calls, execution.store))
+                advance()
+        space = space_of(ensembles[0])
+        scores = _on_whole_grid(results, trials, space["cell_area"].size)
+        skill = build_skill(
+            {m: scores[m] for m in mimics}, folds, space, ensembles[0].attrs["variable_units"]
+        )
+        _review(skill, scores, trials)
+    skill.coords["mimic"] = labels("method", mimics.values(), "mimic that the method was given")
+    skill.attrs |= {
+        "mimic": ", ".join(dict.fromkeys(m for name, m in mimics.items() if name != YARDSTICK)) or "mean",
+        "historical_period": str(periods.historical),
+        "future_period": str(periods.future),
+    }
+    chosen = {"method": list(mimics), "mimic": settings.fit.mimic}
+    chosen |= {"historical": str(periods.historical), "future": str(periods.future)}
+    chosen |= {name: getattr(settings, name) for name in ("leave_out", "given", "boxes")}
+    return stamp(
+        skill,
+        "skill",
+        "validate",
+        {**chosen, **settings.options},
+        inputs=map(name_of, ensembles),
+        notes=notes,
+        seed=settings.fit.seed,
+        parent=ensembles[0],
+    )
+
+
+def _shared_folds(means: Sequence[xr.Dataset], settings: ValidateSettings) -> list[Fold]:
+    folds, *others = (make_folds(one, settings.leave_out, settings.given) for one in means)
+    for other, fitted in zip(others, means[1:], strict=True):
+        if not fitted["cell_area"].equals(means[0]["cell_area"]):
+            raise MmeError("The two ensembles have different boxes. Ingest both with the same options.")
+        members = {fold.model: fold.members for fold in other}
+        folds = [fold for fold in folds if fold.model in members and members[fold.model] == fold.members]
+    if len(folds) < 4:
+        raise MmeError(
+            f"Too few models: validate needs at least 4 with data in both periods, and has {len(folds)}. "
+            "Ingest more models."
+        )
+    return folds
+
+
+def _trials(
+    mimics: Mapping[str, str],
+    ensembles: Sequence[xr.Dataset],
+    means: Sequence[xr.Dataset],
+    settings: ValidateSettings,
+) -> list[Trial]:
+    every = np.arange(means[0]["cell_area"].size)
+    changes = means[0]["estimate"].values[:, 1].reshape(-1, every.size)
+    with_data = every[np.isfinite(changes).any(axis=0)]
+    subset = np.sort(np.random.default_rng(settings.fit.seed).permutation(with_data)[: settings.boxes])
+    groups: dict[tuple[str, bool], list[str]] = {}
+    for method, mimic in mimics.items():
+        groups.setdefault((mimic, is_costly(method, mimic) and len(subset) < every.size), []).append(method)
+    trials = []
+    for (mimic, partly), methods in groups.items():
+        boxes, count = subset if partly else every, max(METHODS[method].fits for method in methods)
+        cut = tuple(select_boxes(ensemble, boxes) for ensemble in ensembles[:count])
+        truths = tuple(select_boxes(one, boxes)["estimate"] for one in means[:count])
+        trials.append(Trial(mimic, tuple(methods), boxes, cut, truths))
+    return trials
+
+
+def _run_fold(fold: Fold, calls: Sequence[Callable[[], Results]], store: Store | None) -> Results:
+    """A finished fold is kept in the store, so that a killed command goes on from there."""
+    path = store.path(store.inputs, fold) if store else None
+    if path and path.exists():
+        with np.load(path) as kept:
+            return dict(kept)
+    with collect_notes(silent=True):
+        results = {name: values for call in calls for name, values in call().items()}
+    if store and path:
+        store.save(path, results)
+    return results
+
+
+def _on_whole_grid(results: Sequence[Results], trials: Sequence[Trial], size: int) -> dict[str, Results]:
+    boxes = {method: trial.boxes for trial in trials for method in trial.methods}
+    scores: dict[str, Results] = {method: {} for method in boxes}
+    for key, first in results[0].items():
+        method, name = key.split("/")
+        values: Array = np.full((len(results), *first.shape[:-1], size), np.nan)
+        values[..., boxes[method]] = [result[key] for result in results]
+        scores[method][name] = values
+    return scores
+
+
+def _review(skill: xr.Dataset, scores: Mapping[str, Results], trials: Sequence[Trial]) -> None:
+    for trial in trials:
+        possible = np.isfinite(scores[YARDSTICK]["crps"][:, trial.boxes])
+        for method in trial.methods:
+            if lost := int((possible & np.isnan(scores[method]["crps"][:, trial.boxes])).sum()):
+                warn(
+                    f"{method} gave no prediction in {lost} of {possible.sum()} cases, which are not scored."
+                )
+    if (methods := skill["method"].values[skill["overconfident"].values == 1]).size:
+        warn(f"Overconfident here, with 90 % intervals that miss too often: {listing(methods)}.")

@@ -1,0 +1,38 @@
+"""A skill file as a ranked table."""
+
+import numpy as np
+import xarray as xr
+
+
+def ranked_table(skill: xr.Dataset) -> str:
+    """The methods from most skilful to least, with a warning for each that is overconfident."""
+    rows = [("method", "skill", "coverage", "CRPS", "width", "bias", "not uniform", "boxes", "")]
+    for index in np.argsort(-skill["skill"].values, kind="stable"):
+        row = skill.isel(method=index)
+        rows.append(
+            (
+                str(row["method"].item()),
+                f"{100 * row['skill'].item():+.1f} +/- {100 * row['skill_se'].item():.1f} %",
+                f"{row['coverage'].item():.2f} +/- {row['coverage_se'].item():.2f}",
+                f"{row['crps'].item():.3g}",
+                f"{row['width'].item():.3g}",
+                f"{row['bias'].item():+.2g}",
+                f"{100 * row['uniformity_rejected'].values[0]:.0f} %",
+                str(row["boxes_scored"].item()),
+                "overconfident" if row["overconfident"] else "",
+            )
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), note]).rstrip()
+        for name, *cells, note in rows
+    ]
+    return "\n".join(
+        [
+            *lines,
+            f"Skill is over unconstrained; coverage should be 0.90; CRPS, width and bias are in "
+            f"{skill.attrs['variable_units']}.",
+            "'not uniform' is the area where a Kolmogorov-Smirnov test at 5 % rejects calibration.",
+            "These tests cannot see errors that all models share.",
+        ]
+    )

@@ -1,0 +1,89 @@
+"""The checked settings of `validate`, and which mimic each method gets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from mme.checks import PeriodLike, check_choice, check_count
+from mme.errors import MmeError
+from mme.mimics.api import FitSettings, default_mimic
+from mme.registry import METHODS, MIMICS, check_options
+from mme.validation.folds import GIVEN, LEAVE_OUT
+from mme.validation.skill import YARDSTICK
+
+_USUAL_METHODS = ("coexchangeable", "ensemble-mean", "ensemble-regression", "poor-mans", "neighbourhood")
+_USUAL_BOXES = 200
+
+
+@dataclass(frozen=True)
+class ValidateSettings:
+    methods: tuple[str, ...] = ()
+    fit: FitSettings = field(default_factory=FitSettings)
+    leave_out: str = LEAVE_OUT[0]
+    given: str = GIVEN[0]
+    boxes: int = _USUAL_BOXES
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("leave_out", self.leave_out, LEAVE_OUT)
+        check_choice("given", self.given, GIVEN)
+        check_count("boxes", self.boxes)
+        for method in self.methods:
+            check_choice("method", method, METHODS)
+            METHODS[method].options(self.options)
+
+    @classmethod
+    def parse(
+        cls,
+        method: str | Sequence[str] | None = None,
+        mimic: str | None = None,
+        historical: PeriodLike | None = None,
+        future: PeriodLike | None = None,
+        leave_out: str | None = None,
+        given: str | None = None,
+        boxes: int | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> "ValidateSettings":
+        listed = method if isinstance(method, str) else ",".join(method or ())
+        return cls(
+            tuple(dict.fromkeys(listed.replace(",", " ").split())),
+            FitSettings.parse(mimic, historical, future, seed),
+            leave_out or LEAVE_OUT[0],
+            given or GIVEN[0],
+            _USUAL_BOXES if boxes is None else boxes,
+            {name: value for name, value in options.items() if value is not None},
+        )
+
+    def mimics(self, ensembles: Sequence[xr.Dataset]) -> dict[str, str]:
+        """Each method's mimic: the one asked for, else the ensemble's default, else the method's own."""
+        usual = self.fit.mimic or default_mimic(ensembles[0])
+        methods = self.methods or [
+            name
+            for name in _USUAL_METHODS
+            if usual in METHODS[name].mimics
+            and (name != "neighbourhood" or "region" not in ensembles[0].dims)
+        ]
+        chosen = {}
+        for method in methods:
+            mimics = METHODS[method].mimics
+            if self.fit.mimic and usual not in mimics:
+                raise MmeError(
+                    f"{method} needs --mimic {' or '.join(mimics)}. Leave --mimic out to use that."
+                )
+            chosen[method] = usual if usual in mimics else mimics[0]
+        if len(ensembles) != max(METHODS[method].fits for method in methods):
+            raise MmeError(
+                "validate takes one ensemble, or with --method rea-bivariate two: temperature and "
+                f"precipitation. It was given {len(ensembles)}."
+            )
+        check_options(self.options, [*dict.fromkeys(chosen.values()), *chosen], MIMICS | METHODS)
+        shared = next((mimic for method, mimic in chosen.items() if not is_costly(method, mimic)), "mean")
+        return chosen | {YARDSTICK: shared}
+
+
+def is_costly(method: str, mimic: str) -> bool:
+    """Whether the method is scored on a subset of the boxes."""
+    return METHODS[method].sampled or mimic == "state-space"
