@@ -10,7 +10,7 @@ from mme.errors import MmeError, listing
 from mme.formats.files import PathLike
 from mme.tables.dates import MONTH_KEYS, YEAR_KEYS, read_dates
 from mme.tables.numerals import read_numbers
-from mme.tables.series import value_columns
+from mme.tables.series import unlabelled, with_numbers
 from mme.tables.sheet import read_sheet
 from mme.tables.steps import unique_steps
 
@@ -29,7 +29,7 @@ class Forcing:
 def read_forcing(path: PathLike) -> Forcing:
     """Read a year and a value, or the column ``total`` of a table with many."""
     sheet = read_sheet(Path(path), YEAR_KEYS, numeric=True)
-    years, columns = sheet.find(YEAR_KEYS), value_columns(sheet)
+    years, columns = sheet.find(YEAR_KEYS), with_numbers(unlabelled(sheet))
     assert years is not None
     column = sheet.find(_TOTAL_KEYS) or (columns[0] if len(columns) == 1 else None)
     if column is None:

@@ -25,22 +25,39 @@ _EXPERIMENT = re.compile(
 
 
 def one_spelling(cells: Sequence[str], *, may_be_missing: bool = False) -> list[str]:
-    """Give names that differ only in case the spelling that most rows use."""
+    """Give names that differ only in case, or a full stop, the spelling that most rows use."""
     spellings: dict[str, str] = {}
     counts = Counter(cells)
     for cell in sorted(counts, key=lambda cell: (-counts[cell], cell)):
-        spellings.setdefault(cell.casefold(), "" if may_be_missing and is_missing(cell) else cell)
-    chosen = {cell: spellings[cell.casefold()] for cell in counts}
+        spellings.setdefault(cell.casefold().rstrip("."), "" if may_be_missing and is_missing(cell) else cell)
+    chosen = {cell: spellings[cell.casefold().rstrip(".")] for cell in counts}
     return [chosen[cell] for cell in cells]
 
 
-def split_run_title(title: str) -> dict[str, str]:
-    """The source, run and experiment in a title such as ``CanESM2_rcp45_r1i1p1``."""
-    found = {}
-    for name, pattern in (("experiment", _EXPERIMENT), ("run", _RUN)):
-        # The last match, since a model's own name may end like a run: G1_R01_r2.
-        matches = list(pattern.finditer(title))
-        found[name] = matches[-1][1] if matches else ""
-        if matches:
-            title = title[: matches[-1].start()] + title[matches[-1].end() :]
-    return {"source": title.strip(" _/|:.,-"), **found}
+def names_run(text: str) -> bool:
+    return bool(_RUN.search(text) or _EXPERIMENT.search(text))
+
+
+def split_run_titles(titles: Sequence[str]) -> list[dict[str, str]]:
+    """Whichever of source, experiment and run each title gives, as in ``CanESM2_rcp45_r1i1p1``."""
+    rests, experiments = zip(*(_take(_EXPERIMENT, title) for title in titles), strict=True)
+    pairs = [_take(_RUN, rest) for rest in rests]
+    # In GFDL-R30 the R starts no run, so a capital counts only for a model that also has an R1.
+    pairs = [
+        (rest, "") if re.fullmatch(r"R\d+", run) and (source, "R1") not in pairs else (source, run)
+        for rest, (source, run) in zip(rests, pairs, strict=True)
+    ]
+    sources, runs = map(one_spelling, zip(*pairs, strict=True))
+    return [
+        {name: label for name, label in zip(("source", "experiment", "run"), labels, strict=True) if label}
+        for labels in zip(sources, experiments, runs, strict=True)
+    ]
+
+
+def _take(pattern: re.Pattern[str], title: str) -> tuple[str, str]:
+    """A title without the pattern's last match, and that match."""
+    matches = list(pattern.finditer(title))
+    if not matches:
+        return title, ""
+    last = matches[-1]
+    return (title[: last.start()] + title[last.end() :]).strip(" _/|:.,-"), last[1]

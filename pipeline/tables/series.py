@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mme.arrays import Array
-from mme.errors import MmeError, listing
+from mme.errors import MmeError, listing, warn
 from mme.formats.files import PathLike
 from mme.tables.dates import MONTH_KEYS, YEAR_KEYS, month_number, read_dates
-from mme.tables.labels import LABEL_KEYS, MODEL_KEYS, one_spelling, split_run_title
+from mme.tables.labels import LABEL_KEYS, MODEL_KEYS, names_run, one_spelling, split_run_titles
 from mme.tables.numerals import looks_numeric, read_numbers
 from mme.tables.sheet import Column, Sheet, key_of, read_sheet
 from mme.tables.steps import unique_steps
@@ -69,7 +69,8 @@ def _read(path: Path, variable: str | None, source_keys: Sequence[str], option: 
     years, months = sheet.find(YEAR_KEYS), sheet.find(MONTH_KEYS)
     assert years is not None
     year, month = read_dates(sheet, years, months)
-    others = value_columns(sheet, (*source_keys, *(key for keys in LABEL_KEYS.values() for key in keys)))
+    candidates = unlabelled(sheet, (*source_keys, *(key for keys in LABEL_KEYS.values() for key in keys)))
+    others = with_numbers(candidates)
     calendar = [column for column in others if column.title.isalpha() and month_number(column.title)]
     wide = source_keys is MODEL_KEYS and not labels.keys() & {"source", "run"}
     wanted = {key_of(variable or ""), *_VARIABLES} - {""}
@@ -78,8 +79,10 @@ def _read(path: Path, variable: str | None, source_keys: Sequence[str], option: 
         columns, parts = calendar, [{"month": month_number(column.title)} for column in calendar]
     elif wide and not any(column.key in wanted for column in others):
         columns, parts = _runs(sheet, others)
+        if left_out := [column.title for column in candidates if column not in others]:
+            warn(f"{path}: the column(s) {listing(left_out)} hold no numbers and were left out.")
     else:
-        columns, parts = [choose_column(sheet, others, variable, option)], [{}]
+        columns, parts = [_choose_column(sheet, others, variable, option)], [{}]
         named = named or ("" if columns[0].key == "value" else columns[0].title)
     values = read_numbers(sheet, columns)
     series = _gather(sheet, labels, year, month, values, parts)
@@ -88,17 +91,22 @@ def _read(path: Path, variable: str | None, source_keys: Sequence[str], option: 
     return SeriesTable(named, _units(sheet, columns), series)
 
 
-def value_columns(sheet: Sheet, label_keys: Sequence[str] = ()) -> list[Column]:
-    """The columns that are neither dates nor labels, less those of words alone, such as notes."""
+def unlabelled(sheet: Sheet, label_keys: Sequence[str] = ()) -> list[Column]:
+    """The columns that are neither dates nor labels."""
     taken = {*YEAR_KEYS, *MONTH_KEYS, *label_keys, "variable", "unit", "units"}
     rest = [c for c in sheet.columns if c.key not in taken and not re.fullmatch(r"family\d*", c.key)]
     if not rest:
         titles = listing(column.title for column in sheet.columns)
         raise MmeError(f"{sheet.path} has no column of values, only {titles}. Add one, such as 'tas'.")
-    return [column for column in rest if any(map(looks_numeric, column.cells))] or rest
+    return rest
 
 
-def choose_column(sheet: Sheet, columns: Sequence[Column], name: str | None, option: str) -> Column:
+def with_numbers(columns: list[Column]) -> list[Column]:
+    """Without the columns of words alone, such as notes, unless no others are left."""
+    return [column for column in columns if any(map(looks_numeric, column.cells))] or columns
+
+
+def _choose_column(sheet: Sheet, columns: Sequence[Column], name: str | None, option: str) -> Column:
     """The column of that name, or the only one."""
     if name and (found := sheet.find([key_of(name)])):
         return found
@@ -116,7 +124,7 @@ def _labels(sheet: Sheet, source_keys: Sequence[str]) -> dict[str, list[str]]:
     labels = {
         name: one_spelling(column.cells, may_be_missing=name not in ("source", "region"))
         for name, column in columns.items()
-        if column is not None
+        if column is not None and (name == "source" or any(column.cells))
     }
     if "source" not in labels and labels.keys() >= {"gcm", "rcm"}:
         labels["source"] = ["_".join(pair) for pair in zip(labels["gcm"], labels["rcm"], strict=True)]
@@ -137,20 +145,13 @@ def _runs(sheet: Sheet, columns: list[Column]) -> tuple[list[Column], list[dict[
     """The columns of a wide table, and the labels that their titles give."""
     if any(not column.title for column in columns):
         raise MmeError(f"{sheet.path} has a column of values with no name. Name it after its model and run.")
-    parts = []
-    for column in columns:
-        # What stands in brackets is a run, an experiment or the units.
-        bracketed = split_run_title(column.units)
-        named = bracketed["run"] or bracketed["experiment"]
-        parts.append(split_run_title(f"{column.title} {column.units}" if named else column.title))
-    for name in ("source", "run"):
-        for part, spelling in zip(parts, one_spelling([part[name] for part in parts]), strict=True):
-            part[name] = spelling
-    return columns, [{name: label for name, label in part.items() if label} for part in parts]
+    # What stands in brackets is the units, unless it names a run or an experiment.
+    titles = [f"{c.title} {c.units}" if names_run(c.units) else c.title for c in columns]
+    return columns, split_run_titles(titles)
 
 
 def _units(sheet: Sheet, columns: Sequence[Column]) -> str:
-    given = {column.units for column in columns if split_run_title(column.units)["source"] == column.units}
+    given = {column.units for column in columns if not names_run(column.units)}
     if listed := sheet.find(("units", "unit")):
         given |= set(listed.cells)
     if len(given - {""}) > 1:

@@ -27,18 +27,22 @@ _NOT_TEXT = {
     (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "a NetCDF file",
     (b"version https://git-lfs",): "a Git LFS pointer",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 _HYPHENS = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2212"), "-")
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F) if chr(code) not in ',;"|'}
+_DEBRIS = re.compile(r"\x1b\[[\d;]*m|```\w*$", re.MULTILINE)
+"""Terminal colours and Markdown fences, which come with pasted tables."""
 
 
 def read_text(path: Path) -> str:
     """The whole file, with lines that end in ``\\n``."""
     text = _decode(path, _read_bytes(path)).rstrip("\0")
     if "\0" in text:
-        raise MmeError(f"{path} is not text. {_SAVE_AS}")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise MmeError(f"{path} is not text: line {line} holds a zero byte. {_SAVE_AS}")
     if not text.isascii() or "\x1a" in text:
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE | _HYPHENS)
-    return re.sub(r"\r+\n|\r", "\n", text)
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE | _HYPHENS | _FULL_WIDTH)
+    return _DEBRIS.sub("", re.sub(r"\r+\n|\r", "\n", text))
 
 
 def clean(cell: str) -> str:
@@ -78,14 +82,21 @@ def _decode(path: Path, data: bytes) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
             raise MmeError(f"{path}, line {line}: the text is not valid {encoding}. {_SAVE_AS}") from None
-        start = max(error.start - 12, data.rfind(b"\n", 0, error.start) + 1)
-        sample = data[start : error.start + 12].decode("cp1252", errors="replace").splitlines()[0]
+    lines = [_decode_line(raw) for raw in data.split(b"\n")]
     # Digits and separators are the same in every code page, so only names can come out wrong.
     warn(
-        f"{path} is not UTF-8 and was read as Windows-1252, so line {line} has {sample!r}. "
-        "If that is wrong, save the table as 'CSV UTF-8'."
+        f"{path} is not UTF-8 and was read as Windows-1252, so line {line} is "
+        f"{lines[line - 1][:80].strip()!r}. If that is wrong, save the table as 'CSV UTF-8'."
     )
-    return data.decode("cp1252", errors="replace")
+    return "\n".join(lines)
+
+
+def _decode_line(raw: bytes) -> str:
+    """Files joined end to end may differ in encoding, so each line has its own."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
 
 
 def _unmarked(data: bytes) -> str | None:
