@@ -1,0 +1,324 @@
+"""The Markov chain of all regions at once (Tebaldi and Smith 2009, 2-10).
+
+The state is three arrays, whose rows the constants below name. MU and NU are mu_0 + zeta_i and
+nu_0 + zeta'_i, whose terms the data cannot tell apart. Each eta_ij is drawn before it is used.
+
+Nor can the data tell the scale of the lambda_j from that of phi_i and theta_i. Left free, that scale lifts
+the bound that the gamma prior puts on a region's precision; the biases can then fit one region exactly, its
+beta_i is unconstrained, and with up to 24 regions the posterior is improper. So the diffuse prior is put on
+the precisions of the average model, phi_i mean(lambda) and theta_i mean(lambda), and the mean is kept at 1.
+"""
+
+import math
+
+import numpy as np
+
+from mme.arrays import Array
+from mme.compiled import compiled
+from mme.posteriors.rea_updates import (
+    Priors,
+    accepts,
+    draw_climate,
+    draw_normal,
+    draw_pair,
+    draw_shape,
+    log_growth,
+    moments,
+)
+from mme.sampling.streams import Stream, gamma, normal, normals
+
+MU, NU, BETA, PHI, THETA = range(5)
+BIAS, FUTURE_BIAS, LAMBDA = range(3)
+C, SHAPE, RATE, PSI_0, THETA_0, BETA_0, C_STEP = range(7)
+
+
+def start(regions: int, models: int, streams: Array) -> tuple[Array, Array, Array]:
+    """The states of the regions (..., region, 5), of the models (..., 3, model) and of what they share."""
+    region, model, shared = normals(streams, regions, 5), normals(streams, 3, models), normals(streams, 7)
+    region[..., PHI:] = np.exp(region[..., PHI:])
+    model[..., LAMBDA, :] = 1.0
+    shared[..., :BETA_0] = np.exp(shared[..., :BETA_0])
+    shared[..., RATE], shared[..., C_STEP] = shared[..., SHAPE], 1.0
+    return region, model, shared
+
+
+@compiled
+def advance(
+    priors: Priors,
+    sweeps: int,
+    first: int,
+    historical: Array,
+    future: Array,
+    present: Array,
+    observed: Array,
+    observed_precision: Array,
+    variance: Array,
+    region_totals: Array,
+    model_totals: Array,
+    region_state: Array,
+    model_state: Array,
+    shared_state: Array,
+    streams: Array,
+    out: Array,
+    warming: bool,
+) -> None:
+    """Advance one problem's chains, recording one sweep in ``sweeps`` for the regions from ``first``.
+
+    The values (region, model) are zero where ``present`` is. ``variance`` scales each region's priors.
+    ``out`` (chain, draw, 3, region) takes the historical climate, the change and a new model's change.
+    ``region_totals`` (region, model + 3) sums each model's precision, then beta_i, its square and 1.
+    ``model_totals`` (5, model) sums the model's state, then the squares of its biases.
+    """
+    regions, models = historical.shape
+    weight, squares, work = np.empty((regions, models)), np.empty(regions * models), np.empty((7, models))
+    for chain in range(len(streams)):
+        stream, region, model, shared = (
+            streams[chain],
+            region_state[chain],
+            model_state[chain],
+            shared_state[chain],
+        )
+        for draw in range(out.shape[1]):
+            for _ in range(sweeps):
+                for i in range(regions):
+                    mu, nu, beta = region[i, MU], region[i, NU], region[i, BETA]
+                    for j in range(models):
+                        error = historical[i, j] - mu - model[BIAS, j]
+                        later = future[i, j] - nu - model[FUTURE_BIAS, j] - beta * error
+                        both = region[i, PHI] * error**2 + region[i, THETA] * later**2
+                        squares[i * models + j] = present[i, j] * model[LAMBDA, j] * both / 2
+                _draw_interaction_shape(stream, squares, shared, priors, warming)
+                _draw_reliabilities(
+                    stream, squares, present, variance, region, model, shared, weight, work, priors
+                )
+                _draw_regions(
+                    stream,
+                    historical,
+                    future,
+                    observed,
+                    observed_precision,
+                    variance,
+                    weight,
+                    region,
+                    model,
+                    work,
+                    priors,
+                )
+                _draw_biases(stream, observed, observed_precision, region, model, shared, work, priors)
+            _record(stream, first, region, shared, out[chain, draw])
+            if not warming:
+                _add_up(first, weight, region, model, region_totals, model_totals)
+
+
+@compiled
+def _draw_interaction_shape(
+    stream: Stream, squares: Array, shared: Array, priors: Priors, warming: bool
+) -> None:
+    """c, with every eta_ij integrated out (in place of 66): each gives (1 + squares / c)^-(c + 1)."""
+    c, step = shared[C], shared[C_STEP] * normal(stream)
+    new = c * math.exp(step)
+    log_ratio = priors.shape * step - priors.rate * (new - c)
+    log_ratio += (c + 1) * log_growth(squares, c) - (new + 1) * log_growth(squares, new)
+    accepted = accepts(stream, log_ratio)
+    if accepted:
+        shared[C] = new
+    if warming:
+        shared[C_STEP] = min(shared[C_STEP] * (1.15 if accepted else 0.9), 4.0)
+
+
+@compiled
+def _draw_reliabilities(
+    stream: Stream,
+    squares: Array,
+    present: Array,
+    variance: Array,
+    region: Array,
+    model: Array,
+    shared: Array,
+    weight: Array,
+    work: Array,
+    priors: Priors,
+) -> None:
+    """eta_ij (63), then lambda_j (61) with their prior. ``weight`` takes eta_ij lambda_j."""
+    regions, models = weight.shape
+    counts, sums, shares, proposed = work[0], work[1], work[2], work[3]
+    c, from_priors = shared[C], 0.0
+    for j in range(models):
+        counts[j] = sums[j] = 0.0
+    for i in range(regions):
+        from_priors += priors.rate * variance[i] * (region[i, PHI] + region[i, THETA]) / models
+        for j in range(models):
+            weight[i, j] = present[i, j] * gamma(stream, c + 1) / (c + squares[i * models + j])
+            sums[j] += weight[i, j] * squares[i * models + j]
+            counts[j] += present[i, j]
+
+    # The regions' priors bring a power of mean(lambda). A weighted geometric mean, which is conjugate,
+    # stands in for it in the proposal, and the Metropolis test makes up the difference.
+    power, all_shares = 2 * regions * priors.shape, 0.0
+    for j in range(models):
+        sums[j] = sums[j] / model[LAMBDA, j] + from_priors
+        shares[j] = counts[j] / sums[j]
+        all_shares += shares[j]
+    for j in range(models):
+        shares[j] *= power / all_shares
+        counts[j] += shares[j]
+    shape, rate = draw_shape(stream, shared[SHAPE], shared[RATE], counts, sums, priors, Priors(0.0, 0.0, 0.0))
+    mean = log_ratio = 0.0
+    for j in range(models):
+        proposed[j] = gamma(stream, shape + counts[j]) / (rate + sums[j])
+        mean += proposed[j] / models
+        log_ratio -= shares[j] * math.log(proposed[j] / model[LAMBDA, j])
+    if accepts(stream, log_ratio + power * math.log(mean)):
+        shared[SHAPE] = shape
+        for j in range(models):
+            model[LAMBDA, j] = proposed[j] / mean
+    else:
+        mean = 1.0
+    shared[RATE] = gamma(stream, models * shared[SHAPE]) / models
+    for i in range(regions):
+        region[i, PHI] *= mean
+        region[i, THETA] *= mean
+        for j in range(models):
+            weight[i, j] *= model[LAMBDA, j]
+
+
+@compiled
+def _draw_regions(
+    stream: Stream,
+    historical: Array,
+    future: Array,
+    observed: Array,
+    observed_precision: Array,
+    variance: Array,
+    weight: Array,
+    region: Array,
+    model: Array,
+    work: Array,
+    priors: Priors,
+) -> None:
+    """Each region's block and phi_i (60). ``work[:5]`` takes the precision and linear term of the biases."""
+    regions, models = weight.shape
+    x, y = work[5], work[6]
+    for row in range(5):
+        for j in range(models):
+            work[row, j] = 0.0
+    for i in range(regions):
+        count = 0.0
+        for j in range(models):
+            x[j], y[j] = historical[i, j] - model[BIAS, j], future[i, j] - model[FUTURE_BIAS, j]
+            count += weight[i, j] > 0
+        sums, own = (
+            moments(x, y, weight[i]),
+            Priors(priors.shape, priors.rate * variance[i], priors.slope_precision),
+        )
+        mu, nu, beta, theta = draw_climate(
+            stream, sums, count, observed[i], observed_precision[i], region[i, PHI], region[i, THETA], own
+        )
+        phi = gamma(stream, own.shape + count / 2) / (
+            own.rate + (sums.xx + sums.weight * (sums.x - mu) ** 2) / 2
+        )
+        region[i, MU], region[i, NU], region[i, BETA], region[i, PHI], region[i, THETA] = (
+            mu,
+            nu,
+            beta,
+            phi,
+            theta,
+        )
+        for j in range(models):
+            error = historical[i, j] - mu
+            later = future[i, j] - nu - beta * error
+            work[0, j] += weight[i, j] * (phi + theta * beta**2)
+            work[1, j] -= weight[i, j] * theta * beta
+            work[2, j] += weight[i, j] * theta
+            work[3, j] += weight[i, j] * (phi * error - theta * beta * later)
+            work[4, j] += weight[i, j] * theta * later
+
+
+@compiled
+def _draw_biases(
+    stream: Stream,
+    observed: Array,
+    observed_precision: Array,
+    region: Array,
+    model: Array,
+    shared: Array,
+    work: Array,
+    priors: Priors,
+) -> None:
+    """Each model's pair of biases (56, 57), their common shift, and their prior (54, 58, 62).
+
+    Raising every bias and lowering every region's climate leaves the models' likelihood as it was. Updates
+    of one at a time crawl along that ridge, which holds most of the uncertainty of the change.
+    """
+    models = model.shape[1]
+    psi, beta, later = shared[PSI_0], shared[BETA_0], shared[PSI_0] * shared[THETA_0]
+    total = future_total = 0.0
+    for j in range(models):
+        first, cross, second = (
+            work[0, j] + psi + later * beta**2,
+            work[1, j] - later * beta,
+            work[2, j] + later,
+        )
+        bias, future_bias = draw_pair(stream, first, cross, second, work[3, j], work[4, j])
+        model[BIAS, j], model[FUTURE_BIAS, j] = bias, future_bias
+        total, future_total = total + bias, future_total + future_bias
+
+    precision, linear = models * psi, -psi * total
+    for i in range(len(region)):
+        precision += observed_precision[i]
+        linear += observed_precision[i] * (region[i, MU] - observed[i])
+    shift = draw_normal(stream, precision, linear)
+    future_shift = draw_normal(
+        stream, models * later, later * (beta * (total + models * shift) - future_total)
+    )
+    for i in range(len(region)):
+        region[i, MU] -= shift
+        region[i, NU] -= future_shift
+    xx = xy = yy = 0.0
+    for j in range(models):
+        bias, future_bias = model[BIAS, j] + shift, model[FUTURE_BIAS, j] + future_shift
+        model[BIAS, j], model[FUTURE_BIAS, j] = bias, future_bias
+        xx, xy, yy = xx + bias**2, xy + bias * future_bias, yy + future_bias**2
+
+    beta = draw_normal(stream, later * xx + priors.slope_precision, later * xy)
+    residual = max(yy - beta * (2 * xy - beta * xx), 0.0)
+    theta = gamma(stream, priors.shape + models / 2) / (priors.rate + psi * residual / 2)
+    psi = gamma(stream, priors.shape + models) / (priors.rate + (xx + theta * residual) / 2)
+    shared[PSI_0], shared[THETA_0], shared[BETA_0] = psi, theta, beta
+
+
+@compiled
+def _record(stream: Stream, first: int, region: Array, shared: Array, out: Array) -> None:
+    """A new model has its own lambda, pair of biases and eta_i (5.2)."""
+    reliability = gamma(stream, shared[SHAPE]) / shared[RATE]
+    bias_variance = ((shared[BETA_0] - 1) ** 2 + 1 / shared[THETA_0]) / shared[PSI_0]
+    bias_change = math.sqrt(bias_variance) * normal(stream)
+    for i in range(len(region)):
+        # Every region takes its random numbers, so that the chain is the same whichever are recorded.
+        eta, noise = gamma(stream, shared[C]) / shared[C], normal(stream)
+        if first <= i < first + out.shape[1]:
+            variance = (region[i, BETA] - 1) ** 2 / region[i, PHI] + 1 / region[i, THETA]
+            change = region[i, NU] - region[i, MU]
+            out[0, i - first], out[1, i - first] = region[i, MU], change
+            out[2, i - first] = (
+                change + bias_change + math.sqrt(variance / eta) / math.sqrt(reliability) * noise
+            )
+
+
+@compiled
+def _add_up(
+    first: int, weight: Array, region: Array, model: Array, region_totals: Array, model_totals: Array
+) -> None:
+    models = model.shape[1]
+    for row in range(len(region_totals)):
+        i = first + row
+        for j in range(models):
+            region_totals[row, j] += weight[i, j] * region[i, PHI]
+        region_totals[row, models] += region[i, BETA]
+        region_totals[row, models + 1] += region[i, BETA] ** 2
+        region_totals[row, models + 2] += 1
+    for j in range(models):
+        for row in range(3):
+            model_totals[row, j] += model[row, j]
+        model_totals[3, j] += model[BIAS, j] ** 2
+        model_totals[4, j] += model[FUTURE_BIAS, j] ** 2

@@ -1,0 +1,129 @@
+"""The priors and the updates that the samplers of Tebaldi and Smith (2009) share.
+
+Throughout, a precision's ``squares`` is half the sum of the squared errors that it governs, and its
+``counts`` half their number: what the data add to the rate and to the shape of its gamma prior.
+"""
+
+import math
+from typing import NamedTuple
+
+from mme.arrays import Array
+from mme.compiled import compile_with, compiled
+from mme.sampling.streams import Stream, gamma, normal, uniform
+
+inlined = compile_with(forceinline=True)
+
+
+class Priors(NamedTuple):
+    """The paper's, for standardised data. Locations are flat."""
+
+    shape: float = 0.01
+    rate: float = 0.01
+    """With ``shape``, the diffuse gamma prior: a and b, a* and b*, g and h."""
+    slope_precision: float = 0.0
+    """Of the normal prior about zero of each beta, which is flat at 0."""
+
+
+class Moments(NamedTuple):
+    """The weighted means of the historical and future values, and their sums of squares about those."""
+
+    weight: float
+    x: float
+    y: float
+    xx: float
+    xy: float
+    yy: float
+
+
+@inlined
+def moments(x: Array, y: Array, weights: Array) -> Moments:
+    total = sum_x = sum_y = xx = xy = yy = 0.0
+    for j in range(len(weights)):
+        weighted_x, weighted_y = weights[j] * x[j], weights[j] * y[j]
+        total, sum_x, sum_y = total + weights[j], sum_x + weighted_x, sum_y + weighted_y
+        xx, xy, yy = xx + weighted_x * x[j], xy + weighted_x * y[j], yy + weighted_y * y[j]
+    mean_x, mean_y = sum_x / total, sum_y / total
+    return Moments(total, mean_x, mean_y, xx - sum_x * mean_x, xy - sum_x * mean_y, yy - sum_y * mean_y)
+
+
+@inlined
+def draw_normal(stream: Stream, precision: float, linear: float) -> float:
+    return (linear + math.sqrt(precision) * normal(stream)) / precision
+
+
+@inlined
+def draw_pair(
+    stream: Stream, first: float, cross: float, second: float, linear_1: float, linear_2: float
+) -> tuple[float, float]:
+    """A bivariate normal, from the three entries of its precision and its linear term."""
+    ratio = cross / second
+    one = draw_normal(stream, first - ratio * cross, linear_1 - ratio * linear_2)
+    return one, draw_normal(stream, second, linear_2 - cross * one)
+
+
+@inlined
+def draw_climate(
+    stream: Stream,
+    sums: Moments,
+    models: float,
+    observed: float,
+    observed_precision: float,
+    phi: float,
+    theta: float,
+    priors: Priors,
+) -> tuple[float, float, float, float]:
+    """One region's mu, nu, beta and theta, given the models' weights (in place of 36-38, 40, 52, 53, 55, 59).
+
+    The height of the regression line at the weighted mean has a flat prior just as nu has. In terms of it
+    mu is independent of the line, and the slope of the height, so the block hardly depends on its past.
+    """
+    mu = draw_normal(
+        stream,
+        observed_precision + phi * sums.weight,
+        observed_precision * observed + phi * sums.weight * sums.x,
+    )
+    beta = draw_normal(stream, theta * sums.xx + priors.slope_precision, theta * sums.xy)
+    residual = max(sums.yy - beta * (2 * sums.xy - beta * sums.xx), 0.0)
+    theta = gamma(stream, priors.shape + (models - 1) / 2) / (priors.rate + residual / 2)
+    height = sums.y + normal(stream) / math.sqrt(theta * sums.weight)
+    return mu, height + beta * (mu - sums.x), beta, theta
+
+
+@inlined
+def accepts(stream: Stream, log_ratio: float) -> bool:
+    return log_ratio >= 0 or uniform(stream) < math.exp(log_ratio)
+
+
+@inlined
+def log_growth(squares: Array, rate: float) -> float:
+    """The sum of log(1 + squares / rate), with one logarithm for many terms."""
+    total, product, scale = 0.0, 1.0, 1 / rate
+    for index in range(len(squares)):
+        product *= 1 + squares[index] * scale
+        if product > 1e150:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
+
+
+@compiled
+def draw_shape(
+    stream: Stream, shape: float, rate: float, counts: Array, squares: Array, priors: Priors, of_rate: Priors
+) -> tuple[float, float]:
+    """A Metropolis step for the shape and rate of the precisions' common prior, at a fixed ratio.
+
+    The precisions are integrated out, and must be drawn next. Given them, as in 31, a large shape holds
+    them together and they hold it large, so that it barely moves.
+    """
+    step = normal(stream) * (2.0 if uniform(stream) < 0.5 else 3 / math.sqrt(len(counts)))
+    new_shape, new_rate = shape * math.exp(step), rate * math.exp(step)
+    log_ratio = (priors.shape + of_rate.shape) * step
+    log_ratio -= priors.rate * (new_shape - shape) + of_rate.rate * (new_rate - rate)
+    count, common = -1.0, 0.0
+    base = math.lgamma(shape) - math.lgamma(new_shape)
+    for j in range(len(counts)):
+        if counts[j] != count:
+            count = counts[j]
+            common = base + math.lgamma(new_shape + count) - math.lgamma(shape + count) - count * step
+        log_ratio += common + (shape + count) * math.log(1 + squares[j] / rate)
+        log_ratio -= (new_shape + count) * math.log(1 + squares[j] / new_rate)
+    return (new_shape, new_rate) if accepts(stream, log_ratio) else (shape, rate)
