@@ -1,0 +1,102 @@
+"""Points and polygons on the unit sphere. A point is a vector along the last axis."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mme.arrays import Array
+
+
+def to_vectors(latitude: Array, longitude: Array) -> Array:
+    latitude, longitude = np.broadcast_arrays(np.radians(latitude), np.radians(longitude))
+    ring = np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], axis=-1)
+
+
+def to_degrees(points: Array) -> tuple[Array, Array]:
+    """Latitude, and longitude from -180 to 180."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def wrapped(longitude: Any, west: Any = -180.0) -> Any:
+    """The same meridian within 360 degrees east of ``west``; unchanged if it is there already."""
+    return longitude - 360 * np.floor((longitude - west) / 360)
+
+
+def dot(left: Array, right: Array) -> Array:
+    return np.einsum("...i,...i->...", left, right)
+
+
+def length(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def normalised(vectors: Array) -> Array:
+    size = length(vectors)[..., None]
+    return vectors / np.where(size > 0, size, np.nan)
+
+
+def triangle_areas(first: Array, second: Array, third: Array) -> Array:
+    """Signed areas, positive anticlockwise (Van Oosterom and Strackee 1983)."""
+    # Differences keep the digits of a small triangle.
+    volume = dot(first, np.cross(second - first, third - first))
+    return 2 * np.arctan2(volume, 1 + dot(first, second) + dot(second, third) + dot(third, first))
+
+
+def polygon_areas(corners: Array) -> Array:
+    """Signed areas of polygons (polygon, corner, 3) with great-circle edges."""
+    return triangle_areas(corners[:, :1], corners[:, 1:-1], corners[:, 2:]).sum(axis=1)
+
+
+def anticlockwise(corners: Array) -> Array:
+    return np.where((polygon_areas(corners) < 0)[:, None, None], corners[:, ::-1], corners)
+
+
+def encloses(corners: Array, points: Array, slack: float = 1e-9) -> Array:
+    """Whether convex anticlockwise polygons hold their points; ``slack`` is a share of an edge's length."""
+    edges = np.roll(corners, -1, axis=-2) - corners
+    sides = dot(np.cross(edges, points[..., None, :] - corners), corners)
+    return (sides >= -slack * dot(edges, edges)).all(axis=-1) & (dot(corners[..., 0, :], points) > 0)
+
+
+def radii(corners: Array, centres: Array) -> Array:
+    """The chord from each centre to its farthest corner."""
+    return length(corners - centres[:, None]).max(axis=1)
+
+
+def tangent_axes(points: Array) -> tuple[Array, Array]:
+    """Two perpendicular directions along the surface at each point, anticlockwise."""
+    away = np.where(np.abs(points[..., 2:]) < 0.9, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
+    first = normalised(np.cross(away, points))
+    return first, np.cross(points, first)
+
+
+def seen_from(points: Array, others: Array) -> tuple[Array, Array]:
+    """The coordinates of ``others`` (point, other, 3) in the plane that touches each point."""
+    first, second = tangent_axes(points)
+    return dot(others, first[:, None]), dot(others, second[:, None])
+
+
+def tree_of(points: Array) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points, balanced_tree=False, compact_nodes=False)
+
+
+def nearest(tree: Any, points: Array, count: int) -> Array:
+    """The positions (point, neighbour) of each point's nearest neighbours, closest first."""
+    count = min(count, tree.n)
+    return tree.query(points, count)[1].reshape(len(points), count)
+
+
+def counted(counts: Array) -> tuple[Array, Array]:
+    """Each position repeated ``counts`` times, and a count from zero within its repeats."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def blocks(positions: Array, size: int = 16_384) -> Iterator[Array]:
+    """Pieces small enough that the arrays made from them stay in the processor's cache."""
+    return (positions[start : start + size] for start in range(0, len(positions), size))
