@@ -1,5 +1,6 @@
 """What every command that writes a NetCDF file does around its own work."""
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,9 @@ def run_step(
     The options about the output and the workers are taken out of ``options`` before ``prepare`` is
     called. It checks the rest and returns the work.
     """
+    from mme.execution.clusters import shared_cluster
     from mme.execution.settings import Execution, Shard
+    from mme.execution.shards import as_shard
     from mme.execution.store import Store, digest, file_identity
     from mme.execution.workspace import workspace
     from mme.formats.files import check_writable, open_file, write_netcdf
@@ -37,10 +40,13 @@ def run_step(
     work = prepare()
     check_writable(output, tuple(inputs))
     named = [*inputs, *(value for value in options.values() if isinstance(value, str))]
-    files = [file_identity(path) for path in named if Path(path).is_file()]
-    with workspace(output) as folder:
-        store = Store(Path(cache).absolute() if cache else folder, digest(files, sorted(options.items())))
+    files = [path for path in named if os.path.isfile(path)]  # noqa: PTH113  (Path raises on long text)
+    key = digest([file_identity(path) for path in files], sorted(options.items()))
+    with workspace(output) as folder, shared_cluster():
+        store = Store(Path(cache).absolute() if cache else folder, key)
         result = work(Execution(**where, store=store))
+        if shard:
+            result = as_shard(result, files)
         record_command(result, meta["command_line"])
         write_netcdf(result, output, scratch=folder)
     if not where["quiet"]:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from mme.arrays import Array, Results
 from mme.execution.job import Job, Kernel
+from mme.execution.local import one_blas_thread
 from mme.execution.schedulers import compute
 from mme.execution.settings import Execution
 from mme.execution.store import Piece, Store, digest
@@ -37,36 +38,42 @@ def map_boxes(job: Job, space: xr.Dataset, execution: Execution, description: st
     ufunc = _Ufunc(job.kernel, tuple(job.inputs), shapes, len(dims))
     tiling = Tiling.cut(shape, _tile_size(job, ufunc, math.prod(shape), execution))
     part = execution.shard.part(len(tiling.shapes)) if execution.shard else slice(None)
-    blocks, tile_shapes = _packed_tiles(job, ufunc, dims, tiling)[part], tiling.shapes[part]
-
-    if execution.store is None:
-        pieces = [Piece(ufunc.unpack(block)) for block in compute(blocks, execution, description, "threads")]
-    else:
+    if execution.store is not None:
+        blocks = _packed_tiles(job, ufunc, dims, tiling)
         key = (execution.store.inputs, digest(job.kernel), shapes, tiling.chunks)
-        paths = [execution.store.path(key, tile) for tile in range(len(tiling.shapes))][part]
+        paths = [execution.store.path(key, tile) for tile in range(len(blocks))][part]
         tasks = [
             dask.delayed(_Keep(ufunc.shapes, execution.store, path), traverse=False)(block)
-            for block, path in zip(blocks, paths, strict=True)
+            for block, path in zip(blocks[part], paths, strict=True)
             if not path.exists()
         ]
         report_reuse(len(paths) - len(tasks), len(paths), description, execution)
         compute(tasks, execution, description, "threads")
         pieces = [Piece(path=path) for path in paths]
+    elif len(tiling.shapes) == 1 and execution.scheduler is None and execution.shard is None:
+        # A graph of one tile would cost more to build than to run.
+        with one_blas_thread():
+            packed = ufunc(*(array.variable.transpose(*dims, ...).values for array in job.inputs.values()))
+        pieces = [Piece(ufunc.unpack(packed))]
+    else:
+        blocks = compute(_packed_tiles(job, ufunc, dims, tiling)[part], execution, description, "threads")
+        pieces = [Piece(ufunc.unpack(block)) for block in blocks]
 
-    result = job.constants.copy()
+    fields = {}
     for name, field in job.outputs.items():
-        tiles = _tiles_of(name, pieces, shapes[name], tile_shapes, flat=execution.shard is not None)
-        attrs = {
-            "long_name": field.long_name,
-            **({"units": field.units} if field.units else {}),
-            **field.attrs,
-        }
+        tiles = _tiles_of(name, pieces, shapes[name], tiling.shapes[part], flat=execution.shard is not None)
         if execution.shard is None:
             values, where = _join(tiles, tiling), dims
         else:
             values, where = np.concatenate(tiles or [np.empty((*shapes[name], 0))], axis=-1), ("box",)
-        result[name] = xr.Variable((*field.dims, *where), values.astype(field.dtype, copy=False), attrs)
-    return attach_space(result, space)
+        fields[name] = xr.Variable(
+            (*field.dims, *where), values.astype(field.dtype, copy=False), field.attributes()
+        )
+    result = attach_space(job.constants.assign(fields), space)
+    if execution.shard is not None:
+        first_box = sum(map(math.prod, tiling.shapes[: part.start]))
+        result.attrs |= {"shard": "{}/{}".format(*execution.shard), "shard_first_box": first_box}
+    return result
 
 
 def _tile_size(job: Job, ufunc: "_Ufunc", boxes: int, execution: Execution) -> int:

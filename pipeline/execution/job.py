@@ -24,6 +24,9 @@ class Field:
     dtype: str = "float64"
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
+    def attributes(self) -> dict[str, Any]:
+        return {"long_name": self.long_name, **({"units": self.units} if self.units else {}), **self.attrs}
+
 
 STATUS = Field((), "what became of the box", dtype="int8", attrs=flag_attributes())
 

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -32,7 +33,7 @@ def compute_locally(
     elif scheduler == "processes":
         options |= {"pool": _pool(workers), "chunksize": 1}
     try:
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             return list(dask.compute(*tasks, **options))
     except BrokenExecutor:
         raise MmeError(
@@ -42,6 +43,10 @@ def compute_locally(
     except MmeError as error:
         # Dask appends the worker's traceback to the message.
         raise MmeError(*getattr(error, "exception", error).args) from None
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    return _blas().limit(limits=1)
 
 
 @cache

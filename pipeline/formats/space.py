@@ -31,7 +31,8 @@ def space_of(dataset: xr.Dataset) -> xr.Dataset:
 def attach_space(dataset: xr.Dataset, space: xr.Dataset) -> xr.Dataset:
     """Add a space's variables, and point every field at its areas and grid mapping."""
     dims = set(space_dims(space))
-    joined = dataset.assign_coords(space.coords).assign(space.data_vars).copy()
+    joined = dataset.copy()
+    joined.update(space.copy())
     for name in (*dataset.data_vars, "cell_area"):
         variable = joined.variables[name]
         if dims <= set(variable.dims):
