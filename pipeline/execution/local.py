@@ -55,7 +55,7 @@ def _blas() -> ThreadpoolController:
 
 
 def _pool(workers: int) -> Any:
-    """loky, unlike multiprocessing, needs no ``__main__`` guard in a user's script and forks no HDF5 state."""
+    """Unlike multiprocessing, loky needs no ``__main__`` guard in a script and forks no HDF5 state."""
     import loky
 
     return loky.get_reusable_executor(

@@ -173,6 +173,9 @@ def _encoding(variable: xr.Variable, *, has_gaps: bool) -> dict[str, Any]:
     encoding = {key: variable.encoding[key] for key in ("units", "calendar") if key in variable.encoding}
     if encoding:
         encoding["dtype"] = "float64"
+    if variable.dtype.kind in "OU" and not encoding:
+        # CDO cannot open a file in which a coordinate has NetCDF-4's string type.
+        return {"dtype": "S1"}
     if not has_gaps:
         encoding["_FillValue"] = None
     if variable.dims[:2] in (("run", "time"), ("product", "time")) and variable.size and variable.ndim > 2:

@@ -28,7 +28,7 @@ def stamp(
     call = ", ".join(f"{name}={value!r}" for name, value in json.loads(_as_json(given)).items())
     subject = attrs.get("variable_long_name", "climate")
     attrs |= {
-        "Conventions": "CF-1.8",
+        "Conventions": "CF-1.11",
         "title": f"mme {kind} of {'synthetic ' if attrs.get('synthetic') else ''}{subject}",
         "mme_format": format_name(kind),
         "mme_version": VERSION,

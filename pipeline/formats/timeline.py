@@ -70,6 +70,8 @@ class Timeline:
         bounds = np.asarray(cftime.date2num(dates, _TIME_UNITS, calendar), dtype=float).reshape(-1, 2)
         time = {"standard_name": "time", "axis": "T", "bounds": "time_bnds"}
         time |= {"units": _TIME_UNITS, "calendar": calendar}
+        if calendar == "proleptic_gregorian":
+            time["units_metadata"] = "leap_seconds: none"
         labels = {
             "year": ((self.first_year + self.last_year) // 2, "year in which the season ends"),
             "first_year": (self.first_year, "first year of the step"),
