@@ -110,10 +110,13 @@ def gamma(stream: Stream, shape: float) -> float:
     c = 1 / math.sqrt(9 * d)
     while True:
         x = normal(stream)
-        v = 1 + c * x
-        if v > 0:
-            v, u, square = v * v * v, uniform(stream), x * x
-            if u < 1 - 0.0331 * square * square or math.log(u) < 0.5 * square + d * (1 - v + math.log(v)):
+        root = 1 + c * x
+        if root > 0:
+            v, u, square = root * root * root, uniform(stream), x * x
+            # The remainder of the logarithm's series gives a tighter squeeze than the paper's.
+            if (1 - u) * 108 * d * min(root, 1.0) > square * square:
+                break
+            if math.log(u) < 0.5 * square + d * (1 - v + math.log(v)):
                 break
     if shape < 1:
         return max(d * v * uniform(stream) ** (1 / shape), 1e-300)
