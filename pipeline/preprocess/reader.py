@@ -1,0 +1,157 @@
+"""Reading part of a field as floating point, with NaN for whatever is missing."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from mme.arrays import Array
+from mme.preprocess.holdings import Field
+from mme.preprocess.netcdf import attribute, explained, open_netcdf
+
+Window = tuple[tuple[slice, ...], ...]
+
+_BLOCK_VALUES = 2**21
+_CACHE_BYTES = 2**28
+
+
+def _numbers(variable: Any, name: str) -> Array:
+    """A numeric attribute, which some files give as text."""
+    if name not in variable.ncattrs():
+        return np.zeros(0)
+    value = variable.getncattr(name)
+    try:
+        return np.atleast_1d(float(value.rstrip("fF")) if isinstance(value, str) else value)
+    except ValueError:
+        return np.zeros(0)
+
+
+class Reader:
+    """Blocks of shape (step, *window) from an open variable."""
+
+    block_values = _BLOCK_VALUES
+
+    def __init__(self, variable: Any, field: Field, window: Window | None = None) -> None:
+        variable.set_auto_maskandscale(False)
+        self.source, self.field, self.dims = variable, field, tuple(variable.dimensions)
+        self.sizes = dict(zip(self.dims, variable.shape, strict=True))
+        self.window = window or tuple((slice(0, self.sizes[dim]),) for dim in field.space_dims)
+        self.scale, self.offset = _numbers(variable, "scale_factor")[:1], _numbers(variable, "add_offset")[:1]
+        self.unsigned = attribute(variable, "_Unsigned").lower() == "true" and variable.dtype.kind == "i"
+        self.fills = self._fills(variable)
+        limits = [_numbers(variable, name) for name in ("valid_range", "valid_min", "valid_max")]
+        self.valid = (
+            (*limits[0][:1], *limits[1], -np.inf)[0],
+            (*limits[0][1:], *limits[2], np.inf)[0],
+        )
+        # NCEP gives the valid range of packed integers in unpacked units.
+        self.valid_is_packed = all(limit.dtype.kind == variable.dtype.kind for limit in limits if limit.size)
+        chunks = variable.chunking()
+        self.chunks = dict(zip(self.dims, chunks, strict=True)) if isinstance(chunks, list) else {}
+        self.chunks_are_reused = self.chunks.get(field.time_dim or "", 1) > 1
+        self.bands = self._bands()
+
+    @staticmethod
+    def _fills(variable: Any) -> list[Any]:
+        dtype = np.dtype(variable.dtype).newbyteorder("=")
+        declared = [*_numbers(variable, "_FillValue"), *_numbers(variable, "missing_value")]
+        if "_FillValue" not in variable.ncattrs() and dtype.itemsize > 1:
+            declared.append(netCDF4.default_fillvals[dtype.str[1:]])
+        limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+        return sorted({dtype.type(v) for v in declared if float(limits.min) <= float(v) <= float(limits.max)})
+
+    def _bands(self) -> list[tuple[tuple[slice, ...], Window]]:
+        """The window in parts whose chunks the cache can hold, each with its rows in the whole window."""
+        if not self.window or not self.chunks_are_reused or self.layer_bytes(self.window) <= _CACHE_BYTES:
+            return [((), self.window)]
+        height, bands, done = self.chunks[self.field.space_dims[0]], [], 0
+        for part in self.window[0]:
+            edges = [part.start, *range((part.start // height + 1) * height, part.stop, height), part.stop]
+            for start, stop in itertools.pairwise(edges):
+                bands.append(((slice(done, done + stop - start),), ((slice(start, stop),), *self.window[1:])))
+                done += stop - start
+        return bands
+
+    def layer_bytes(self, window: Window) -> int:
+        """The size, unpacked, of the chunks that one step of a window touches."""
+        size = math.prod(self.chunks.values()) * self.source.dtype.itemsize
+        for dim, parts in zip(self.field.space_dims, window, strict=True):
+            size *= sum((p.stop - 1) // self.chunks[dim] - p.start // self.chunks[dim] + 1 for p in parts)
+        return int(size)
+
+    def read(self, start: int, stop: int, window: Window | None = None) -> Array:
+        field, window = self.field, window or self.window
+        index: dict[str | None, Any] = {**dict(field.fixed), field.time_dim: slice(start, stop)}
+        if field.merged_dim is not None:
+            index[field.merged_dim] = slice(0, self.sizes[field.merged_dim])
+        order = [dim for dim in (field.merged_dim, field.time_dim, *field.space_dims) if dim is not None]
+        kept = [dim for dim in self.dims if dim in order]
+        parts = []
+        for corner in itertools.product(*window):
+            index |= dict(zip(field.space_dims, corner, strict=True))
+            with explained(field.path):
+                part = np.asarray(self.source[tuple(index[dim] for dim in self.dims)])
+            parts.append(part.transpose([kept.index(dim) for dim in order]))
+        for axis, slices in enumerate(reversed(window), 1):
+            if (count := len(slices)) > 1:
+                parts = [np.concatenate(parts[n : n + count], -axis) for n in range(0, len(parts), count)]
+        values = self._decode(parts[0])
+        if field.merged_dim is not None:
+            values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
+        return values if field.time_dim is not None else values[None]
+
+    def _decode(self, raw: Array) -> Array:
+        packed = raw.dtype.kind != "f" or self.scale.size or self.offset.size
+        values = raw.view(raw.dtype.str.replace("i", "u")) if self.unsigned else raw
+        values = values.astype(float if packed else raw.dtype.newbyteorder("="), copy=not raw.flags.writeable)
+        for fill in self.fills:
+            if (missing := raw == fill).any():
+                values[missing] = np.nan
+        if self.valid_is_packed and not self.unsigned:
+            self._mask_invalid(values)
+        if self.scale.size:
+            values *= float(self.scale[0])
+        if self.offset.size:
+            values += float(self.offset[0])
+        if not self.valid_is_packed:
+            self._mask_invalid(values)
+        for fill in self.field.fill_values:
+            near = np.isclose(values, np.float64(fill), rtol=1e-6, atol=0)
+            values[near | (raw == np.float64(fill)) if packed else near] = np.nan
+        return values
+
+    def _mask_invalid(self, values: Array) -> None:
+        if np.isfinite(self.valid).any():
+            valid = (values >= self.valid[0]) & (values <= self.valid[1])
+            # A range that nothing meets was left behind by a change of units.
+            if valid.any():
+                values[~valid] = np.nan
+
+
+class TableReader:
+    """The same for values of shape (step, region) that are already in memory."""
+
+    block_values = _BLOCK_VALUES
+    bands = (((), ()),)
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def read(self, start: int, stop: int, window: Window | None = None) -> Array:
+        return self.values[start:stop]
+
+
+@contextmanager
+def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
+    with open_netcdf(field.path) as dataset:
+        variable = dataset.variables[field.variable]
+        reader = Reader(variable, field, window)
+        if reader.chunks:
+            reused = reader.chunks_are_reused or any(len(parts) > 1 for parts in reader.window)
+            layer = max(reader.layer_bytes(window) for _, window in reader.bands)
+            variable.set_var_chunk_cache(min(layer, _CACHE_BYTES) if reused else 0, 10007)
+        yield reader
