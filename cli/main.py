@@ -21,6 +21,7 @@ COMMANDS = (
     "inspect",
     "plot",
     "report",
+    "export",
     "simulate",
     "sample",
     "merge",
