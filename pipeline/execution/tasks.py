@@ -18,7 +18,7 @@ from mme.execution.store import Piece, Store
 Result = TypeVar("Result")
 
 _WORTH_PROCESSES = 2.0
-_NETCDF_LOCK = threading.RLock()
+NETCDF_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -31,22 +31,31 @@ class Task:
 
 
 def run_calls(
-    calls: Sequence[Callable[[], Result]], execution: Execution, description: str, *, seconds: float
+    calls: Sequence[Callable[[], Result]],
+    execution: Execution,
+    description: str,
+    *,
+    seconds: float,
+    threads: bool = False,
 ) -> list[Result]:
-    """Run picklable calls with small results. ``seconds``, their rough total, says if processes pay."""
-    tasks = [dask.delayed(_Alone(call), pure=False, traverse=False)() for call in calls]
-    return compute(
-        tasks, execution, description, "processes" if seconds > _WORTH_PROCESSES else "synchronous"
-    )
+    """Run picklable calls with small results. ``seconds``, their rough total, says if processes pay.
+
+    ``threads`` is for calls that take ``NETCDF_LOCK`` themselves and do most of their work outside it.
+    """
+    tasks = [dask.delayed(call if threads else _Alone(call), pure=False, traverse=False)() for call in calls]
+    prefer = "threads" if threads else "processes" if seconds > _WORTH_PROCESSES else "synchronous"
+    return compute(tasks, execution, description, prefer)
 
 
 def run_tasks(
-    tasks: Sequence[Task], execution: Execution, description: str, *, seconds: float
+    tasks: Sequence[Task], execution: Execution, description: str, *, seconds: float, threads: bool = False
 ) -> list[Piece]:
     """Run tasks with large results, which go to the store if there is one. Finished ones are not repeated."""
     store = execution.store
     if store is None:
-        results = run_calls([task.call for task in tasks], execution, description, seconds=seconds)
+        results = run_calls(
+            [task.call for task in tasks], execution, description, seconds=seconds, threads=threads
+        )
         return [Piece(arrays) for arrays in results]
     paths = [store.path(task.key) for task in tasks]
     calls = [
@@ -55,7 +64,9 @@ def run_tasks(
         if not path.exists()
     ]
     report_reuse(len(tasks) - len(calls), len(tasks), description, execution)
-    run_calls(calls, execution, description, seconds=seconds * len(calls) / max(len(tasks), 1))
+    run_calls(
+        calls, execution, description, seconds=seconds * len(calls) / max(len(tasks), 1), threads=threads
+    )
     return [Piece(path=path) for path in paths]
 
 
@@ -75,5 +86,5 @@ class _Alone:
     call: Callable[[], Any]
 
     def __call__(self) -> Any:
-        with _NETCDF_LOCK:
+        with NETCDF_LOCK:
             return self.call()
