@@ -59,18 +59,16 @@ def reliability_average(
     means = PeriodMeans.of(**inputs)
     boxes, models = means.historical.shape
     scale = np.sqrt(means.variance)
-    # Without the common prior the chain lingers near one model or another, so most sweeps add little.
-    sweeps = 1 if hierarchical else 3
 
     def advance(centre: Array, scale: Array, *arguments: Array) -> None:
-        rea_chain.advance(Priors(), hierarchical, sweeps, *arguments)
+        rea_chain.advance(Priors(), hierarchical, *arguments)
 
     sampler = Sampler(
         start=lambda *arguments: [rea_chain.start(arguments[-1])],
         advance=advance,
         summarise=partial(_summarise, request=request),
         quantities=len(rea_chain.QUANTITIES),
-        monitored=len(rea_chain.QUANTITIES),
+        monitored=3,
         warmup=50,
     )
     data = (means.centre, scale, *means.scaled(scale), np.zeros((boxes, models + 1)))
@@ -85,9 +83,9 @@ def reliability_average(
 
 
 def _summarise(draws: Array, centre: Array, scale: Array, *data: Array, request: Request) -> Results:
-    totals, slope = data[-1], draws[..., 3]
+    totals, slope = data[-1], draws[..., 2].copy()
     return {
-        **climate_summary(draws[..., :3], centre, scale, request),
+        **climate_summary([draws[..., index] for index in (0, 1, 3)], centre, scale, request),
         **reliability_summary(totals[:, :-1] / totals[:, -1:], scale),
         "slope_mean": slope.mean(axis=1),
         "slope_sd": slope.std(axis=1, ddof=1),

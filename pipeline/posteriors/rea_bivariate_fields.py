@@ -66,7 +66,9 @@ def left_out_fields() -> dict[str, Field]:
 def summarise(draws: Array, centre: Array, scale: Array, totals: Array, request: Request) -> Results:
     """From standardised draws (box, draw, quantity) and the chain's totals."""
     temperature, precipitation = (
-        climate_summary(draws[..., v : chain.CONSENSUS : 2], centre[:, v], scale[:, v], request)
+        climate_summary(
+            np.moveaxis(draws[..., v : chain.CONSENSUS : 2], -1, 0), centre[:, v], scale[:, v], request
+        )
         | _model_summary(totals[:, v], scale[:, v])
         for v in range(2)
     )

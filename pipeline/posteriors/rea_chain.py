@@ -1,15 +1,17 @@
 """The Markov chain of one region (Tebaldi and Smith 2009, 4.1), with or without a common prior."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from mme.arrays import Array
 from mme.compiled import compiled
+from mme.posteriors.rea_gamma import fill_gamma, gamma_strips, tabled_gamma
 from mme.posteriors.rea_updates import Priors, accepts, draw_climate, inlined, log_growth, moments
 from mme.sampling.streams import Stream, gamma, normal, normals, uniform
 
-QUANTITIES = ("historical", "change", "new_model_change", "slope")
+QUANTITIES = ("historical", "change", "slope", "new_model_change")
 
 
 def start(streams: Array) -> Array:
@@ -19,11 +21,22 @@ def start(streams: Array) -> Array:
     return state
 
 
+def advance(priors: Priors, hierarchical: bool, *arguments: Any) -> None:
+    """The ``arguments`` are those of `_advance`, from ``historical``."""
+    # Without the common prior the chain lingers near one model or another, so one sweep adds little.
+    sweeps, reflection = (1, 0.3) if hierarchical else (3, 0.9)
+    # Reflection would prolong the approach from a distant start.
+    warming, strips = arguments[-1], gamma_strips(priors.shape + 1)
+    _advance(priors, hierarchical, sweeps, 0.0 if warming else reflection, strips, *arguments)
+
+
 @compiled
-def advance(
+def _advance(
     priors: Priors,
     hierarchical: bool,
     sweeps: int,
+    reflection: float,
+    strips: Array,
     historical: Array,
     future: Array,
     observed: Array,
@@ -55,17 +68,29 @@ def advance(
                         squares[j] = (error**2 + theta * (y[j] - nu - beta * error) ** 2) / 2
                     if hierarchical:
                         shape, rate = _draw_common_prior(stream, rate, squares, priors)
+                        fill_gamma(stream, shape + 1, precision)
+                    else:
+                        for j in range(count):
+                            precision[j] = tabled_gamma(stream, shape + 1, strips)
                     for j in range(count):
-                        precision[j] = gamma(stream, shape + 1) / (rate + squares[j])
-                    sums = moments(x, y, precision)
+                        precision[j] /= rate + squares[j]
+                    sums, last = moments(x, y, precision), (mu, nu, beta, theta)
                     mu, nu, beta, theta = draw_climate(
-                        stream, sums, count, observed[box], observed_precision[box], 1.0, theta, priors
+                        stream,
+                        sums,
+                        count,
+                        observed[box],
+                        observed_precision[box],
+                        1.0,
+                        last,
+                        reflection,
+                        priors,
                     )
                 # The diffuse prior predicts nothing, so without a common one a new model is like an old one.
                 new = gamma(stream, shape) / rate if hierarchical else precision[int(uniform(stream) * count)]
                 spread = math.sqrt(((beta - 1) ** 2 + 1 / theta) / new)
                 out[box, chain, draw, 0], out[box, chain, draw, 1] = mu, nu - mu
-                out[box, chain, draw, 2], out[box, chain, draw, 3] = nu - mu + spread * normal(stream), beta
+                out[box, chain, draw, 2], out[box, chain, draw, 3] = beta, nu - mu + spread * normal(stream)
                 if not warming:
                     for j in range(count):
                         totals[box, places[j]] += precision[j]

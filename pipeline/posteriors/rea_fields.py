@@ -1,6 +1,6 @@
 """What the methods of Tebaldi and Smith (2009) read from a fit, and the fields that they add."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,9 +131,10 @@ def bias_fields(name: str, title: str, units: str) -> dict[str, Field]:
     }
 
 
-def climate_summary(draws: Array, centre: Array, scale: Array, request: Request) -> Results:
-    """From standardised draws (box, draw, 3) of the historical climate, its change and a new model's."""
-    draws = draws * scale[:, None, None]
+def climate_summary(standardised: Iterable[Array], centre: Array, scale: Array, request: Request) -> Results:
+    """From draws (box, draw) of each of the historical climate, its change and a new model's change."""
+    # The sums are much faster with each quantity's draws side by side in memory.
+    draws = np.moveaxis(np.array([values * scale[:, None] for values in standardised], order="C"), 0, -1)
     draws[..., 0] += centre[:, None]
     summary = draws_summary(draws[..., :2], request)
     summary |= new_model_summary(draws[..., 2], summary["change_mean"], request)

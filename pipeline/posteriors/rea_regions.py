@@ -126,9 +126,9 @@ def _run_block(
         rea_regions_chain.advance(Priors(), sweeps, first, *problem, *totals, *state, out, arguments[-1])
 
     def summarise(draws: Array) -> Results:
-        by_region, parts = np.moveaxis(draws[0].reshape(-1, 3, size), -1, 0), []
+        by_region, parts = np.moveaxis(draws[0].reshape(-1, 3, size), 0, -1), []
         for part in np.array_split(np.arange(size), 1 + size // _SUMMARISED_TOGETHER):
-            summary = climate_summary(by_region[part], centre[part], np.full(len(part), scale), request)
+            summary = climate_summary(by_region[:, part], centre[part], np.full(len(part), scale), request)
             parts.append(
                 {n: v for n, v in summary.items() if options.save_draws or not n.endswith(SAVED_SUFFIX)}
             )

@@ -15,6 +15,7 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.compiled import compiled
+from mme.posteriors.rea_gamma import fill_gamma
 from mme.posteriors.rea_updates import (
     Priors,
     accepts,
@@ -22,6 +23,7 @@ from mme.posteriors.rea_updates import (
     draw_normal,
     draw_pair,
     draw_shape,
+    internal,
     log_growth,
     moments,
 )
@@ -30,6 +32,7 @@ from mme.sampling.streams import Stream, gamma, normal, normals
 MU, NU, BETA, PHI, THETA = range(5)
 BIAS, FUTURE_BIAS, LAMBDA = range(3)
 C, SHAPE, RATE, PSI_0, THETA_0, BETA_0, C_STEP = range(7)
+_REFLECTION = 0.4
 
 
 def start(regions: int, models: int, streams: Array) -> tuple[Array, Array, Array]:
@@ -110,7 +113,7 @@ def advance(
                 _add_up(first, weight, region, model, region_totals, model_totals)
 
 
-@compiled
+@internal
 def _draw_interaction_shape(
     stream: Stream, squares: Array, shared: Array, priors: Priors, warming: bool
 ) -> None:
@@ -126,7 +129,7 @@ def _draw_interaction_shape(
         shared[C_STEP] = min(shared[C_STEP] * (1.15 if accepted else 0.9), 4.0)
 
 
-@compiled
+@internal
 def _draw_reliabilities(
     stream: Stream,
     squares: Array,
@@ -145,10 +148,11 @@ def _draw_reliabilities(
     c, from_priors = shared[C], 0.0
     for j in range(models):
         counts[j] = sums[j] = 0.0
+    fill_gamma(stream, c + 1, weight.reshape(-1))
     for i in range(regions):
         from_priors += priors.rate * variance[i] * (region[i, PHI] + region[i, THETA]) / models
         for j in range(models):
-            weight[i, j] = present[i, j] * gamma(stream, c + 1) / (c + squares[i * models + j])
+            weight[i, j] *= present[i, j] / (c + squares[i * models + j])
             sums[j] += weight[i, j] * squares[i * models + j]
             counts[j] += present[i, j]
 
@@ -182,7 +186,7 @@ def _draw_reliabilities(
             weight[i, j] *= model[LAMBDA, j]
 
 
-@compiled
+@internal
 def _draw_regions(
     stream: Stream,
     historical: Array,
@@ -211,8 +215,9 @@ def _draw_regions(
             moments(x, y, weight[i]),
             Priors(priors.shape, priors.rate * variance[i], priors.slope_precision),
         )
+        last = region[i, MU], region[i, NU], region[i, BETA], region[i, THETA]
         mu, nu, beta, theta = draw_climate(
-            stream, sums, count, observed[i], observed_precision[i], region[i, PHI], region[i, THETA], own
+            stream, sums, count, observed[i], observed_precision[i], region[i, PHI], last, _REFLECTION, own
         )
         phi = gamma(stream, own.shape + count / 2) / (
             own.rate + (sums.xx + sums.weight * (sums.x - mu) ** 2) / 2
@@ -234,7 +239,7 @@ def _draw_regions(
             work[4, j] += weight[i, j] * theta * later
 
 
-@compiled
+@internal
 def _draw_biases(
     stream: Stream,
     observed: Array,
@@ -287,7 +292,7 @@ def _draw_biases(
     shared[PSI_0], shared[THETA_0], shared[BETA_0] = psi, theta, beta
 
 
-@compiled
+@internal
 def _record(stream: Stream, first: int, region: Array, shared: Array, out: Array) -> None:
     """A new model has its own lambda, pair of biases and eta_i (5.2)."""
     reliability = gamma(stream, shared[SHAPE]) / shared[RATE]
@@ -305,7 +310,7 @@ def _record(stream: Stream, first: int, region: Array, shared: Array, out: Array
             )
 
 
-@compiled
+@internal
 def _add_up(
     first: int, weight: Array, region: Array, model: Array, region_totals: Array, model_totals: Array
 ) -> None:

@@ -8,10 +8,13 @@ import math
 from typing import NamedTuple
 
 from mme.arrays import Array
-from mme.compiled import compile_with, compiled
+from mme.compiled import compile_with
 from mme.sampling.streams import Stream, gamma, normal, uniform
 
-inlined = compile_with(forceinline=True)
+# Only kernels call these, and the wrappers for Python would take half of the time to compile them.
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+internal = compile_with(**_UNWRAPPED)
+inlined = compile_with(forceinline=True, **_UNWRAPPED)
 
 
 class Priors(NamedTuple):
@@ -35,7 +38,7 @@ class Moments(NamedTuple):
     yy: float
 
 
-@inlined
+@compile_with(forceinline=True, fastmath={"reassoc", "contract"}, **_UNWRAPPED)
 def moments(x: Array, y: Array, weights: Array) -> Moments:
     total = sum_x = sum_y = xx = xy = yy = 0.0
     for j in range(len(weights)):
@@ -69,24 +72,28 @@ def draw_climate(
     observed: float,
     observed_precision: float,
     phi: float,
-    theta: float,
+    now: tuple[float, float, float, float],
+    reflection: float,
     priors: Priors,
 ) -> tuple[float, float, float, float]:
-    """One region's mu, nu, beta and theta, given the models' weights (in place of 36-38, 40, 52, 53, 55, 59).
+    """Update one region's mu, nu, beta and theta, given the models' weights (36-38, 40, 52, 53, 55, 59).
 
-    The height of the regression line at the weighted mean has a flat prior just as nu has. In terms of it
-    mu is independent of the line, and the slope of the height, so the block hardly depends on its past.
+    The height of the regression line at the weighted mean has a flat prior just as nu has, and it, mu and
+    beta are independent. The weights pull each towards its last value, so each is over-relaxed (Adler 1981):
+    it crosses its conditional mean by the fraction ``reflection``, with noise that keeps its distribution.
     """
-    mu = draw_normal(
-        stream,
-        observed_precision + phi * sums.weight,
-        observed_precision * observed + phi * sums.weight * sums.x,
-    )
-    beta = draw_normal(stream, theta * sums.xx + priors.slope_precision, theta * sums.xy)
-    residual = max(sums.yy - beta * (2 * sums.xy - beta * sums.xx), 0.0)
-    theta = gamma(stream, priors.shape + (models - 1) / 2) / (priors.rate + residual / 2)
-    height = sums.y + normal(stream) / math.sqrt(theta * sums.weight)
-    return mu, height + beta * (mu - sums.x), beta, theta
+    mu, nu, beta, theta = now
+    height, noise = nu - beta * (mu - sums.x), 1 - reflection**2
+    variance = 1 / (observed_precision + phi * sums.weight)
+    mean = (observed_precision * observed + phi * sums.weight * sums.x) * variance
+    mu = mean + reflection * (mean - mu) + math.sqrt(noise * variance) * normal(stream)
+    variance = 1 / (theta * sums.xx + priors.slope_precision)
+    mean = theta * sums.xy * variance
+    beta = mean + reflection * (mean - beta) + math.sqrt(noise * variance) * normal(stream)
+    offset = reflection * (sums.y - height) + math.sqrt(noise / (theta * sums.weight)) * normal(stream)
+    residual = max(sums.yy - beta * (2 * sums.xy - beta * sums.xx), 0.0) + sums.weight * offset**2
+    theta = gamma(stream, priors.shape + models / 2) / (priors.rate + residual / 2)
+    return mu, sums.y + offset + beta * (mu - sums.x), beta, theta
 
 
 @inlined
@@ -105,7 +112,7 @@ def log_growth(squares: Array, rate: float) -> float:
     return total + math.log(product)
 
 
-@compiled
+@internal
 def draw_shape(
     stream: Stream, shape: float, rate: float, counts: Array, squares: Array, priors: Priors, of_rate: Priors
 ) -> tuple[float, float]:
