@@ -1,0 +1,112 @@
+"""Draws of theta: the Laplace approximation, or importance sampling from a Student-t (Barnes 4.4.1, 4.4.4)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mme.arrays import Array, transposed
+from mme.sampling.streams import normals, uniforms
+from mme.statespace.likelihood import log_likelihood
+from mme.statespace.parameters import with_unused
+from mme.statespace.priors import Prior
+from mme.statespace.problem import Problem
+
+_DOF = 5
+_ROUNDS = 5
+_HEAVIEST_TAIL = 0.7
+"""Above this Pareto shape, importance sampling is unreliable (Vehtari et al. 2024)."""
+_GOOD_SHARE, _LEAST_SHARE = 0.2, 0.05
+"""Of the draws that are effective: enough to stop adapting the proposal, and enough to pass."""
+
+
+class Draws(NamedTuple):
+    theta: Array
+    """Shape (box, draw, used parameter), equally weighted."""
+    ess: Array
+    pareto_k: Array
+    degenerate: Array
+
+
+def antithetic(streams: Array, squared_radii: Array, size: int) -> Array:
+    """Opposite pairs of points (box, 2 x radii, size) in random directions."""
+    directions = normals(streams, len(squared_radii), size)
+    points = directions * np.sqrt(squared_radii / (directions**2).sum(axis=-1))[..., None]
+    return np.concatenate([points, -points], axis=1)
+
+
+def _levels(draws: int) -> Array:
+    """Evenly spread probabilities for the radii of the pairs, which balances their dispersion."""
+    pairs = (draws + 1) // 2
+    return (np.arange(pairs) + 0.5) / pairs
+
+
+def laplace_draws(estimate: Array, cov: Array, draws: int, streams: Array) -> Array:
+    size = estimate.shape[1]
+    points = antithetic(streams, special.chdtri(size, _levels(draws)), size)
+    return estimate[:, None] + points @ transposed(np.linalg.cholesky(cov))
+
+
+def importance_draws(
+    problem: Problem, used: Array, prior: Prior, estimate: Array, cov: Array, draws: int, streams: Array
+) -> Draws:
+    """Weight and resample. Where the weights are uneven, the proposal moves to their moments and tries again."""
+    boxes, size = estimate.shape
+    squared_radii = size * special.fdtri(size, _DOF, _levels(draws))
+    log_proposal = np.tile(-(_DOF + size) / 2 * np.log1p(squared_radii / _DOF), 2)
+    count = len(log_proposal)
+    theta, weights = np.empty((boxes, count, size)), np.full((boxes, count), 1 / count)
+    ess, shape, merit = np.zeros(boxes), np.full(boxes, np.inf), np.full(boxes, -np.inf)
+    active, centre, scale = np.arange(boxes), estimate, cov
+    for _ in range(_ROUNDS):
+        own = streams[active]
+        points = centre[:, None] + antithetic(own, squared_radii, size) @ transposed(
+            np.linalg.cholesky(scale)
+        )
+        streams[active] = own
+        logs = log_likelihood(problem, with_unused(points, used), active)
+        logs += prior.take(active).log_density(points) - log_proposal
+        tried = np.nan_to_num(special.softmax(logs, axis=1), nan=0.0)
+        effective, tail = 1 / (tried**2).sum(axis=1), pareto_shape(tried)
+        score = np.nan_to_num(effective, posinf=0.0) * np.where(tail <= _HEAVIEST_TAIL, 1.0, _LEAST_SHARE)
+        better = score > merit[active]
+        for kept, new in ((theta, points), (weights, tried), (ess, effective), (shape, tail), (merit, score)):
+            kept[active[better]] = new[better]
+        again = merit[active] < _GOOD_SHARE * count
+        if not again.any():
+            break
+        centre, scale = _adapted(points[again], tried[again], centre[again], scale[again])
+        active = active[again]
+    positions = (np.arange(count) + uniforms(streams, 1)) / count
+    chosen = np.array(
+        [np.searchsorted(*pair) for pair in zip(weights.cumsum(axis=1), positions, strict=True)]
+    )
+    resampled = np.take_along_axis(theta, np.minimum(chosen, count - 1)[..., None], axis=1)
+    return Draws(resampled, ess, shape, merit < _LEAST_SHARE * count)
+
+
+def _adapted(points: Array, weights: Array, centre: Array, scale: Array) -> tuple[Array, Array]:
+    """The weighted moments. Large weights are cut, and the old proposal counts for a few draws."""
+    weights = np.minimum(weights, np.sqrt(1 / weights.shape[1])) + 1e-300
+    weights /= weights.sum(axis=1, keepdims=True)
+    trust = 1 / (1 + points.shape[2] * (weights**2).sum(axis=1))[:, None]
+    mean = trust * (weights[:, None] @ points)[:, 0] + (1 - trust) * centre
+    departures = points - mean[:, None]
+    cov = transposed(departures * weights[..., None]) @ departures
+    return mean, trust[..., None] * cov + (1 - trust[..., None]) * scale
+
+
+def pareto_shape(weights: Array) -> Array:
+    """The shape of a generalised Pareto fit to the largest of (box, draw) (Zhang and Stephens 2009)."""
+    count = int(np.ceil(min(weights.shape[1] / 5, 3 * np.sqrt(weights.shape[1]))))
+    largest = np.sort(weights, axis=1)[:, -count - 1 :]
+    excess = largest[:, 1:] - largest[:, :1]
+    nodes = 30 + int(np.sqrt(count))
+    spacing = 1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))
+    rates = 1 / excess[:, -1:] + spacing / (3 * excess[:, int(count / 4 + 0.5) - 1, None])
+    shapes = np.log1p(-rates[..., None] * excess[:, None]).mean(axis=2)
+    profile = count * (np.log(-rates / shapes) - shapes - 1)
+    rate = (rates * special.softmax(profile, axis=1)).sum(axis=1)
+    shape = np.log1p(-rate[:, None] * excess).mean(axis=1)
+    # A weak prior at 0.5 steadies short tails, as in Vehtari et al.
+    return np.nan_to_num((count * shape + 5) / (count + 10), nan=np.inf, posinf=np.inf)
