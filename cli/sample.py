@@ -51,6 +51,6 @@ def command(directory: str, **options: Any) -> None:
         files = [path for name in ("models", "observations") for path in (folder / name).rglob("*.nc")]
         megabytes = sum(path.stat().st_size for path in files) / 1e6
         click.echo(
-            f"Wrote a synthetic archive of {len(files)} files ({megabytes:,.0f} MB) to {folder}; its true climate "
-            f"is in truth.nc.\nRun every step on it with: make -C {shlex.quote(str(folder))}"
+            f"Wrote a synthetic archive of {len(files)} files ({megabytes:,.0f} MB) to {folder}.\n"
+            f"Its true climate is in truth.nc. Run every step with: make -C {shlex.quote(str(folder))}"
         )

@@ -9,11 +9,12 @@ from mme.errors import MmeError, listing, warn
 from mme.grids.averages import areas_within, choose_areas
 from mme.grids.fields import read_fraction
 from mme.grids.layouts import Layout, choose_layout
+from mme.grids.means import MeanTarget
 from mme.grids.operator import Operator, enough
 from mme.grids.reading import UNNAMED, read_grid
 from mme.grids.settings import OBSERVED, SpaceSettings
 from mme.grids.source import SourceGrid, distinct_grids
-from mme.grids.targets import GridTarget, MeanTarget, Target, share_on
+from mme.grids.targets import GridTarget, Target, share_on
 
 __all__ = [
     "Operator",
@@ -33,8 +34,8 @@ def choose_target(settings: SpaceSettings, sources: Mapping[str, SourceGrid]) ->
         return _regions_as_given(settings, sources)
     if len(gridded) < len(sources) and not settings.averaging:
         raise MmeError(
-            f"{listing(sorted(set(sources) - set(gridded)), 4)} hold only points or area means, and the other "
-            "inputs have a grid. Add --average domain or --regions, or leave them out."
+            f"{listing(sorted(set(sources) - set(gridded)), 4)} hold only points or area means, and the "
+            "others have a grid. Add --average domain or --regions, or leave them out."
         )
     if settings.regrid_weights:
         from mme.grids.weight_files import check_used

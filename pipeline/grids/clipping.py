@@ -2,6 +2,7 @@
 
 import math
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -80,7 +81,8 @@ def _clip_pairs(subjects: Array, windows: Array, subject: Array, window: Array, 
     """Add each pair's area. A window is a signed fan of triangles, so it need not be convex."""
     room = 8 * subjects.shape[1]
     first, second = np.empty((room, 3)), np.empty((room, 3))
-    apex = np.int64(0)
+    # A literal 0 would have numba compile each callee again for it.
+    apex: Any = np.int64(0)
     for pair in range(len(area)):
         outline = windows[window[pair]]
         for corner in range(1, len(outline) - 1):

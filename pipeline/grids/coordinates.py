@@ -11,13 +11,14 @@ from mme.grids.projections import Projection
 
 _TIME = re.compile(r"(valid_|x)?times?(_counter)?|t|year|month", re.IGNORECASE)
 _PLACES = re.compile(r"(geo_)?regions?|stations?|locations?|sites?|country|basin", re.IGNORECASE)
+_NAME = r"(nav_|x|c|t|g|grid_center_)?{}s?(_?\d+|cell)?"
 _SIGNS = {
     # Standard names, units and variable names, from the strongest sign to the weakest.
-    "latitude": ("latitude", r"degrees?_?n(orth)?", r"(nav_|x|c|t|g|grid_center_)?lat(itude)?s?(_?\d+|cell)?"),
-    "longitude": ("longitude", r"degrees?_?e(ast)?", r"(nav_|x|c|t|g|grid_center_)?lon(g|gitude)?s?(_?\d+|cell)?"),
-    "y": ("projection_y_coordinate|grid_latitude", "", r"rlat|grid_latitude|yc?|projection_y_coordinate|northing"),
-    "x": ("projection_x_coordinate|grid_longitude", "", r"rlon|grid_longitude|xc?|projection_x_coordinate|easting"),
-}  # fmt: skip
+    "latitude": ("latitude", r"degrees?_?n(orth)?", _NAME.format("lat(itude)?")),
+    "longitude": ("longitude", r"degrees?_?e(ast)?", _NAME.format("lon(g|gitude)?")),
+    "y": ("projection_y_coordinate|grid_latitude", "", r"rlat|grid_latitude|yc?|projection_y.*|northing"),
+    "x": ("projection_x_coordinate|grid_longitude", "", r"rlon|grid_longitude|xc?|projection_x.*|easting"),
+}
 
 
 @dataclass(frozen=True, eq=False)

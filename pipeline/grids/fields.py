@@ -89,7 +89,8 @@ def read_fraction(path: Any) -> tuple[SourceGrid, Array]:
         known = [name for wanted in _MASK_NAMES for name in grids if wanted in labels[name]]
         if not known and len(grids) != 1:
             raise MmeError(
-                f"it needs one gridded variable, or one named sftlf, lsm or mask, but has {listing(grids) or 'none'}."
+                f"it needs one gridded variable, or one named sftlf, lsm or mask, "
+                f"but has {listing(grids) or 'none'}."
             )
         name = (known or list(grids))[0]
         grid, variable = grids[name], dataset[name]

@@ -35,6 +35,11 @@ def interpolation_weights(target: Geometry, source: Geometry, method: str) -> sp
     return sparse.csr_array((found.data[real], places), shape=(target.size, source.size))
 
 
+def within_source(target: Geometry, source: Geometry) -> Array:
+    """Whether each target box has its centre in some source box."""
+    return interpolation_weights(target, source, "nearest").sum(axis=1) > 0
+
+
 def _coordinates(points: Array, source: Rectilinear) -> tuple[Array, Array]:
     return source.projection.from_sphere(points) if source.projection else sphere.to_degrees(points)
 

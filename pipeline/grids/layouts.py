@@ -100,8 +100,9 @@ def extents_of(sources: Mapping[str, SourceGrid]) -> list[Box]:
 def common_extent(sources: Mapping[str, SourceGrid]) -> Box:
     box = shared_box(extents_of(sources))
     if box is None:
+        groups = distinct_grids(sources.values())
         raise MmeError(
-            f"The inputs have no area in common:\n{describe_groups(distinct_grids(sources.values()), sources)}\n"
+            f"The inputs have no area in common:\n{describe_groups(groups, sources)}\n"
             "Leave some out, or choose the area with --domain."
         )
     return box
@@ -162,7 +163,7 @@ def _cropped(geometry: Geometry, box: Box | None) -> Layout:
         else:
             latitude, longitude = sphere.to_degrees(geometry.centres().reshape(*geometry.shape, 3))
             inside = box.holds_latitude(latitude) & box.holds_longitude(longitude)
-            rows, columns = (_span(inside.any(axis=axis)) for axis in (1, 0))
+            rows, columns = (_span(np.asarray(inside.any(axis=axis))) for axis in (1, 0))
             inside = inside[np.ix_(rows, columns)].ravel()
         if not len(rows) or not len(columns):
             raise MmeError(

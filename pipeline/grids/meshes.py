@@ -27,7 +27,7 @@ def build_mesh(latitude: Array, longitude: Array, corners: Array | None) -> tupl
     vertices = None if corners is None else _checked_corners(flat, corners, usable)
     fault = "" if vertices is not None else "missing" if corners is None else "wrong"
     if vertices is None and latitude.ndim == 2 and min(latitude.shape) > 1:
-        vertices = _corners_between_centres(centres, cyclic)
+        vertices = corners_between_centres(centres, cyclic)
     elif vertices is None:
         vertices = _nearest_territories(flat, usable)
     vertices = sphere.anticlockwise(vertices)
@@ -87,7 +87,7 @@ def _fit(corners: Array, centres: Array) -> bool:
     return bool((sphere.encloses(corners, centres) & (sphere.polygon_areas(corners) > 1e-16)).mean() > 0.95)
 
 
-def _corners_between_centres(centres: Array, cyclic: tuple[bool, bool]) -> Array:
+def corners_between_centres(centres: Array, cyclic: tuple[bool, ...]) -> Array:
     padded = centres
     for wraps in cyclic:
         before = padded[-1] if wraps else 2 * padded[0] - padded[1]

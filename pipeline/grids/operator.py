@@ -43,7 +43,9 @@ class Operator:
 
     def cut(self, values: Array) -> Array:
         """The window of values on the whole source grid."""
-        return values[(..., *np.ix_(*_indices(self.window)))]
+        for axis, kept in enumerate(_indices(self.window), start=-len(self.window)):
+            values = values.take(kept, axis=axis)
+        return values
 
     def expand(self, seen: Array) -> Array:
         """A boolean field on the window, as one on the whole source grid."""

@@ -50,7 +50,7 @@ def read_grid(dataset: Any, variable: Any) -> SourceGrid:
     if key not in _recent:
         if len(_recent) >= _REMEMBERED:
             del _recent[next(iter(_recent))]
-        _recent[key] = _build(latitude, longitude, y, x, projection)
+        _recent[key] = grid_from(latitude, longitude, y, x, projection)
     return _recent[key]
 
 
@@ -63,7 +63,7 @@ def _places(dims: tuple[str, ...], shape: tuple[int, ...], names: tuple[str, ...
     return SourceGrid(dims, shape, kind, description, digest(shape, names), names=names)
 
 
-def _build(
+def grid_from(
     latitude: Coordinate | None,
     longitude: Coordinate | None,
     y: Coordinate | None,
@@ -179,11 +179,13 @@ def _agrees(grid: SourceGrid, latitude: Coordinate, longitude: Coordinate) -> bo
 
 def _mesh(latitude: Coordinate, longitude: Coordinate) -> SourceGrid:
     corners = None
-    if latitude.bounds is not None and np.shape(longitude.bounds) == latitude.bounds.shape:
+    if (
+        latitude.bounds is not None
+        and longitude.bounds is not None
+        and longitude.bounds.shape == latitude.bounds.shape
+    ):
         possible = np.where(np.abs(latitude.bounds) <= 90.001, latitude.bounds, np.nan)
-        corners = sphere.to_vectors(possible, np.asarray(longitude.bounds)).reshape(
-            latitude.values.size, -1, 3
-        )
+        corners = sphere.to_vectors(possible, longitude.bounds).reshape(latitude.values.size, -1, 3)
     mesh, fault = build_mesh(latitude.values, longitude.values, corners)
     kind = "curvilinear" if len(mesh.shape) == 2 else "unstructured"
     spacing = f"about {np.sqrt(np.median(mesh.areas()[mesh.usable()])) * 6371:.3g} km"

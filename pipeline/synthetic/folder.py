@@ -52,8 +52,8 @@ def replacing(folder: Path, size: float) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         if size > (free := shutil.disk_usage(folder).free):
             raise MmeError(
-                f"The sample would need about {size / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} GB free. "
-                "Ask for fewer --models, --runs or --years, or a coarser --resolution."
+                f"The sample would need about {size / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} "
+                "GB free. Ask for fewer --models, --runs or --years, or a coarser --resolution."
             )
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         yield staging

@@ -33,7 +33,7 @@ class SampleSettings:
     def parse(cls, domain: str = "arctic", **options: Any) -> "SampleSettings":
         check_choice("domain", domain, _DEFAULTS)
         given = {name: value for name, value in options.items() if value is not None}
-        common = {
+        common: dict[str, Any] = {
             "design": "families",
             "variables": VARIABLES,
             "shared_bias": 1.0,
