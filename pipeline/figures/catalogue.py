@@ -119,6 +119,8 @@ def check_figure(name: str, inputs: Inputs) -> None:
             unused += inputs.of(kind)[1:]
     if name == "fan":
         unused += [one for kind in entry.uses for one in inputs.of(kind) if not fans.comparable(lead, one)]
+    if name == "relationship":
+        unused += [one for one in inputs.of("posterior") if mismatch(lead, one)]
     if unused:
         warn(
             f"The {name} figure does not show {listing(map(name_of, unused))}. `mme report` shows every file."

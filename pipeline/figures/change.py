@@ -18,7 +18,8 @@ from mme.figures.words import (
     distinct_names,
     noun_of,
     plain,
-    subject_of,
+    sentence,
+    subjects_of,
     units_of,
     units_text,
     with_units,
@@ -29,15 +30,20 @@ MOST_ROWS = 150
 
 
 def change_title(posteriors: Sequence[xr.Dataset]) -> str:
-    return f"change in {' and '.join(dict.fromkeys(map(subject_of, posteriors)))}"
+    return f"change in {subjects_of(posteriors)}"
 
 
 def by_variable(posteriors: Sequence[xr.Dataset]) -> list[list[tuple[str, xr.Dataset]]]:
     """Named posteriors, in sets that can share a scale."""
-    sets: dict[tuple[str, str], list[tuple[str, xr.Dataset]]] = {}
-    for name, posterior in zip(distinct_names(posteriors), posteriors, strict=True):
-        sets.setdefault((noun_of(posterior), units_of(posterior)), []).append((name, posterior))
-    return list(sets.values())
+    sets: dict[tuple[str, str], list[xr.Dataset]] = {}
+    for posterior in posteriors:
+        sets.setdefault((noun_of(posterior), units_of(posterior)), []).append(posterior)
+    return [list(zip(distinct_names(own), own, strict=True)) for own in sets.values()]
+
+
+def colours_by_name(sets: Sequence[Sequence[tuple[str, xr.Dataset]]]) -> dict[str, str]:
+    names = dict.fromkeys(name for named in sets for name, _ in named)
+    return {name: colour_of(index) for index, name in enumerate(names)}
 
 
 def draw_change(inputs: Inputs) -> Figure:
@@ -78,13 +84,17 @@ def _one(posterior: xr.Dataset) -> list[Group]:
 
 def _several(posteriors: Sequence[xr.Dataset]) -> list[Group]:
     groups = []
-    for named in by_variable(posteriors):
+    sets = by_variable(posteriors)
+    for named in sets:
         first = named[0][1]
+        topic = f"{noun_of(first)}: " if len(sets) > 1 else ""
         for field, label, palette in (
             ("change_mean", "mean change", palette_for(first.attrs.get("variable_kind"))),
             ("change_sd", "standard deviation", SPREAD),
         ):
-            panels = [Panel(posterior, posterior[field].values, name) for name, posterior in named]
+            panels = [
+                Panel(posterior, posterior[field].values, sentence(topic) + name) for name, posterior in named
+            ]
             groups.append(Group.of(panels, with_units(label, units_of(first)), palette))
     return groups
 
@@ -111,20 +121,29 @@ def _intervals(posteriors: Sequence[xr.Dataset]) -> Figure:
     sets = by_variable(posteriors)
     regions = list(dict.fromkeys(name for posterior in posteriors for name in posterior["region"].values))
     check_rows(len(regions))
-    most = max(map(len, sets))
-    size = 2 + 4 * len(sets) ** 0.8, 1.2 + len(regions) * (0.12 + 0.11 * most)
+    most, colours = max(map(len, sets)), colours_by_name(sets)
+    size = 2 + 4 * len(sets) ** 0.8, 1.4 + len(regions) * (0.11 + 0.08 * most)
     figure = new_figure(size, change_title(posteriors), posteriors)
     panels = panel_grid(figure, len(sets), len(sets), sharey=True)
-    keys = [Line2D([], [], color=INK, marker="o", markersize=4, label="Mean and 90 % interval")]
+    keys = [
+        Line2D(
+            [],
+            [],
+            color=INK if len(colours) > 1 else colour_of(0),
+            marker="o",
+            markersize=4,
+            label="Mean and 90 % interval",
+        )
+    ]
     for axes, named in zip(panels, sets, strict=True):
         for index, (name, posterior) in enumerate(named):
             rows = np.array([regions.index(region) for region in posterior["region"].values])
             rows = rows + (index - (len(named) - 1) / 2) * 0.7 / len(named)
             low, high = posterior["change_quantile"].sel(quantile=[0.05, 0.95]).values
-            mean, colour = posterior["change_mean"].values, colour_of(index)
+            mean, colour = posterior["change_mean"].values, colours[name]
             axes.hlines(rows, low, high, color=colour, linewidth=1.4, gid="interval")
             axes.plot(mean, rows, "o", color=colour, markersize=4, gid="mean")
-            if most > 1:
+            if len(colours) > 1:
                 keys.append(Line2D([], [], color=colour, marker="o", markersize=4, label=name))
             if (flagged := posterior["status"].values != Status.OK).any():
                 edge = axes.get_yaxis_transform()

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from mme.arrays import Array
 
 WARMER, WETTER, BETTER = "RdBu_r", "BrBG", "PuOr"
-SPREAD, LEVEL, CHANCE = "viridis_r", "plasma", "magma_r"
-_SEQUENTIAL = {SPREAD: (0.0, 0.8), LEVEL: (0.15, 1.0), CHANCE: (0.0, 0.72)}
-"""The part of each that is used, since coastlines would vanish in the darkest."""
+SPREAD, LEVEL, CHANCE = "YlGnBu", "YlOrRd", "RdPu"
+_PALEST, _DARKEST = 97, 28
+"""CIE lightness; coastlines would vanish in anything darker."""
 _CLIPPED = 0.5
 """The percentage of values at either end that may lie beyond the scale."""
 
@@ -63,25 +62,22 @@ def make_scale(
     below, above = values.min() < edges[0], values.max() > edges[-1]
     half = (edges[1] - edges[0]) / 2
     middles = np.r_[[edges[0] - half] * int(below), edges[:-1] + half, [edges[-1] + half] * int(above)]
-    if palette in _SEQUENTIAL:
-        colours = colormaps[palette](np.linspace(*_SEQUENTIAL[palette], middles.size))
+    if palette in (SPREAD, LEVEL, CHANCE):
+        colours = np.array([_shade(palette, 0, 1, depth) for depth in np.linspace(0, 1, middles.size)])
     else:
         offsets = middles - centre
         nearest = np.abs(offsets).min() - half if offsets.min() * offsets.max() > 0 else 0.0
         depth = (np.abs(offsets) - nearest) / (np.abs(offsets).max() + half - nearest)
         # Far from the centre, even the palest step must not read as "no change".
         depth = 0.1 + 0.9 * depth if nearest > half else depth
-        colours = np.array([_shade(palette, *pair) for pair in zip(offsets > 0, depth, strict=True)])
+        colours = np.array(
+            [_shade(palette, 0.5, *pair) for pair in zip(1.0 * (offsets > 0), depth, strict=True)]
+        )
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     return Scale(label, ListedColormap(colours), BoundaryNorm(edges, len(colours), extend=extend))  # type: ignore[arg-type]
 
 
-@cache
-def _arm(palette: str, upper: bool) -> Array:
-    return colormaps[palette](np.linspace(0.5, float(upper), 128))
-
-
-def _shade(palette: str, upper: bool, depth: float) -> Array:
-    """The colour of one arm whose lightness is ``depth`` of the way from pale to dark."""
-    arm = _arm(palette, bool(upper))
-    return arm[np.abs(lightness(arm) - (97 - 70 * depth)).argmin()]
+def _shade(palette: str, pale: float, dark: float, depth: float) -> Array:
+    """The colour between two points of a palette whose lightness is ``depth`` of the way down."""
+    ramp = colormaps[palette](np.linspace(pale, dark, 256))
+    return ramp[np.abs(lightness(ramp) - (_PALEST - (_PALEST - _DARKEST) * depth)).argmin()]

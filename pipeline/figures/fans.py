@@ -57,7 +57,9 @@ def draw_fan(inputs: Inputs) -> Figure:
     ensembles = [one for one in inputs.of("ensemble") if comparable(lead, one)]
     told = posteriors or ensembles
     subject = subject_of(lead).replace("monthly", "annual")
-    figure, panels = series_figure(inputs, f"{subject}: {'projection' if posteriors else 'the runs'}", told)
+    figure, panels = series_figure(
+        inputs, f"projected {subject}" if posteriors else f"{subject} in the models", told
+    )
     for place, axes in panels:
         for ensemble in ensembles:
             draw_runs(axes, place.of(ensemble), observed=ensemble is ensembles[0], mean=not posteriors)
@@ -116,9 +118,13 @@ def draw_runs(axes: Axes, here: xr.Dataset, *, observed: bool, mean: bool) -> No
         models = here["model"].values
         means = np.array([masked_mean(runs[models == model], 0) for model in np.unique(models)])
         # The models differ in level, so a mean of just some of them would jump.
-        enough = np.isfinite(means).sum(axis=0) >= 0.9 * np.isfinite(means).any(axis=1).sum()
+        length = np.isfinite(means).sum(axis=1)
+        means = means[length >= 0.9 * length.max()]
+        enough = np.isfinite(means).mean(axis=0) >= 0.9
         consensus = np.where(enough, masked_mean(means, 0), np.nan)
-        axes.plot(year, consensus, color=colour_of(0), label="Mean of the models", gid="mean")
+        axes.plot(
+            year, consensus, color=colour_of(0), label=f"Mean of {counted(len(means), 'model')}", gid="mean"
+        )
     if observed and "observed" in here:
         year, products = _observed_steps(here)
         for index, (name, values) in enumerate(zip(here["product"].values, products, strict=True)):

@@ -53,7 +53,7 @@ def open_all(sources: Sequence[Source], opened: ExitStack) -> list[xr.Dataset]:
 def _in_order(dataset: xr.Dataset) -> xr.Dataset:
     if "cell_area" not in dataset.variables or not space_dims(dataset):
         raise MmeError(
-            f"{name_of(dataset)} has lost its space dims. Select with lists, such as isel(lat=[3]), to keep them."
+            f"{name_of(dataset)} has lost its space dims. Keep them by selecting with lists: isel(lat=[3])."
         )
     dims = space_dims(dataset)
     ordered = dataset.copy()

@@ -101,9 +101,9 @@ def _box_at(dataset: xr.Dataset, latitude: float, longitude: float) -> int:
         inside = distance <= np.sqrt(dataset["cell_area"].values)
     if not inside.any():
         raise MmeError(
-            f"{degrees(latitude, 'NS')}, {degrees(longitude, 'EW')} is outside the grid of {name_of(dataset)}, "
-            f"whose nearest box is at {place_at(dataset, int(distance.argmin())).name}. --at takes the "
-            "latitude first."
+            f"{degrees(latitude, 'NS')}, {degrees(longitude, 'EW')} is outside the grid of "
+            f"{name_of(dataset)}, whose nearest box is at {place_at(dataset, int(distance.argmin())).name}. "
+            "--at takes the latitude first."
         )
     return int(np.where(inside, distance, np.inf).argmin())
 

@@ -1,6 +1,7 @@
 """One place: how the models' changes depend on their past climates, and the posterior of the change."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,9 +10,9 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from mme.arrays import Array, masked_mean
-from mme.figures.change import by_variable, change_title
+from mme.figures.change import by_variable, change_title, colours_by_name
 from mme.figures.distribution import change_density, interval_of
-from mme.figures.inputs import Inputs
+from mme.figures.inputs import Inputs, mismatch
 from mme.figures.places import Place, find_place, flag_of, with_values
 from mme.figures.style import (
     FAINT,
@@ -46,7 +47,10 @@ def posteriors_at(inputs: Inputs) -> tuple[Place, list[xr.Dataset]]:
     place = find_place(first, inputs.at)
     here = with_values(first, place)
     at = str(here["region"].item()) if "region" in here.coords else (float(here["lat"]), float(here["lon"]))
-    return place, [here, *(with_values(other, find_place(other, inputs.at or at)) for other in others)]
+    return place, [
+        here,
+        *(with_values(other, find_place(other, at if inputs.at is None else inputs.at)) for other in others),
+    ]
 
 
 def draw_density(inputs: Inputs) -> Figure:
@@ -56,9 +60,9 @@ def draw_density(inputs: Inputs) -> Figure:
         (1.8 + 4.2 * len(sets), 3.6), change_title(heres), heres, describe_place(place, heres)
     )
     panels = panel_grid(figure, len(sets), len(sets))
-    colours = map(colour_of, range(len(heres)))
+    colours = colours_by_name(sets)
     for axes, named in zip(panels, sets, strict=True):
-        _densities(axes, named, [next(colours) for _ in named], upright=True)
+        _densities(axes, named, [colours[name] for name, _ in named], upright=True)
         axes.set_xlabel(_change_label(named[0][1]))
     add_legend(figure, panels)
     return figure
@@ -68,16 +72,14 @@ def draw_relationship(inputs: Inputs) -> Figure:
     lead = inputs.lead
     fit = inputs.source_of(lead, "fit")
     assert fit is not None
-    place, heres = posteriors_at(inputs) if inputs.of("posterior") else (find_place(fit, inputs.at), [])
-    heres = [here for here in heres if noun_of(here) == noun_of(fit)]
+    own = replace(inputs, datasets=[one for one in inputs.of("posterior") if not mismatch(one, fit)])
+    place, heres = posteriors_at(own) if own.datasets else (find_place(fit, inputs.at), [])
     fitted = with_values(fit, place)
     told = heres or [fitted]
     title = f"{change_title(told)} against the historical mean"
     figure = new_figure((7.4 if heres else 5.8, 4.4), title, told, describe_place(place, told))
-    if heres:
-        panels = list(figure.subplots(1, 2, sharey=True, width_ratios=(3, 1)))
-    else:
-        panels = [figure.subplots()]
+    widths = (3, 1) if heres else (1,)
+    panels = panel_grid(figure, len(widths), 2, sharey=True, width_ratios=widths)
     _scatter(panels[0], fitted)
     colours = [colour_of(index) for index in range(len(heres))]
     for here, colour in zip(heres, colours, strict=True):

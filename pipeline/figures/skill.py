@@ -24,14 +24,14 @@ def ranked(skill: xr.Dataset) -> xr.Dataset:
 
 def draw_skill(inputs: Inputs) -> Figure:
     skill = ranked(inputs.of("skill")[0])
-    title, height = f"skill for the change in {subject_of(skill)}", 1.15 + 0.24 * skill.sizes["method"]
+    title, height = f"skill for the change in {subject_of(skill)}", 1.3 + 0.24 * skill.sizes["method"]
     if is_grid(skill):
         sheet = Sheet(_maps(skill))
         size, draw = sheet.size, sheet.draw
     else:
         size, draw = _histograms_size(skill), lambda figure: _histograms(figure, skill)
     figure = new_figure((max(size[0], 6.5), size[1] + height), title, [skill], "each model left out in turn")
-    top, bottom = figure.subfigures(2, height_ratios=(height, size[1]))
+    top, bottom = figure.subfigures(2, height_ratios=(height, size[1]), hspace=0.05)
     _scores(top, skill)
     draw(bottom)
     return figure

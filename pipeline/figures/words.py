@@ -65,6 +65,13 @@ def subject_of(dataset: xr.Dataset) -> str:
     return f"{plain(dataset.attrs.get('season', ''))} {noun_of(dataset)}".strip()
 
 
+def subjects_of(datasets: Sequence[xr.Dataset]) -> str:
+    """``DJF temperature and precipitation``, say."""
+    if len({dataset.attrs.get("season") for dataset in datasets}) > 1:
+        return " and ".join(dict.fromkeys(map(subject_of, datasets)))
+    return " and ".join([subject_of(datasets[0]), *list(dict.fromkeys(map(noun_of, datasets)))[1:]])
+
+
 def scenario_of(dataset: xr.Dataset) -> str:
     name = plain(dataset.attrs.get("scenario", ""))
     name = re.sub(r"^rcp(\d)(\d)$", r"RCP\1.\2", name)
