@@ -1,5 +1,6 @@
 """Run a model in JAGS, the peer that the samplers are checked and timed against."""
 
+import os
 import resource
 import shutil
 import subprocess
@@ -51,7 +52,13 @@ def run_jags(
             (folder / f"inits{chain}.R").write_text(_dump(inits or {}) + generator)
         before = _children_cpu()
         done = subprocess.run(
-            ["jags", "script"], cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL
+            ["jags", "script"],
+            cwd=folder,
+            # BLAS threads that wait on small matrices would multiply JAGS's CPU time.
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            capture_output=True,
+            text=True,
+            stdin=subprocess.DEVNULL,
         )
         cpu = _children_cpu() - before
         if done.returncode or not (folder / "CODAindex.txt").exists():
