@@ -12,7 +12,7 @@ from mme.version import VERSION as __version__
 if TYPE_CHECKING:
     from mme.figures.api import plot, report
     from mme.formats.files import save
-    from mme.impacts.api import simulate
+    from mme.impacts.api import budget, simulate
     from mme.mimics.api import fit
     from mme.posteriors.api import project
     from mme.preprocess.api import ingest, inspect
@@ -23,6 +23,7 @@ __all__ = [
     "MmeError",
     "MmeWarning",
     "__version__",
+    "budget",
     "fit",
     "ingest",
     "inspect",
@@ -37,6 +38,7 @@ __all__ = [
 
 # Loaded on first use, so that `mme --help` does not wait for numpy.
 _HOMES = {
+    "budget": "mme.impacts.api",
     "fit": "mme.mimics.api",
     "ingest": "mme.preprocess.api",
     "inspect": "mme.preprocess.api",

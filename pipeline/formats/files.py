@@ -16,13 +16,14 @@ from mme.errors import MmeError
 PathLike = str | os.PathLike[str]
 Source = xr.Dataset | PathLike
 
-VERSIONS = {"ensemble": 1, "fit": 1, "posterior": 1, "skill": 1, "simulation": 1, "shard": 1}
+VERSIONS = {"ensemble": 1, "fit": 1, "posterior": 1, "skill": 1, "simulation": 1, "budget": 1, "shard": 1}
 _MADE_BY = {
     "ensemble": "mme ingest",
     "fit": "mme fit",
     "posterior": "mme project",
     "skill": "mme validate",
     "simulation": "mme simulate",
+    "budget": "mme budget",
     "shard": "--shard",
 }
 _ESSENTIAL = {

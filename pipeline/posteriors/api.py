@@ -89,7 +89,7 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
     uses_observations = getattr(module, "USES_OBSERVATIONS", True)
     with collect_notes() as notes:
         for one in fits:
-            _check_fit(one, method, getattr(module, "LEAST_MODELS", LEAST_MODELS))
+            check_fit(one, method, getattr(module, "LEAST_MODELS", LEAST_MODELS))
         given = fit if entry.fits == 1 else tuple(fits)
         job = module.plan(given, options, settings.request, **settings.plan_arguments)
         if not has_observations(fit):
@@ -116,7 +116,7 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
     )
 
 
-def _check_fit(fit: xr.Dataset, method: str, least: int) -> None:
+def check_fit(fit: xr.Dataset, method: str, least: int) -> None:
     mimic, mimics = fit.attrs["mimic"], METHODS[method].mimics
     if mimic not in mimics:
         others = ", ".join(name for name, entry in METHODS.items() if mimic in entry.mimics)

@@ -71,17 +71,37 @@ def coexchangeable(
     together: Array,
     request: Request,
 ) -> Results:
+    models = Spread.of(estimate)
+    linked, spread_cov = expected_spread(models, J, observed_estimate, together)
+    return predict(models, linked, spread_cov, observed_estimate, observed_J, kappa, request)
+
+
+def expected_spread(
+    models: Spread, J: Array, observed_estimate: Array, together: Array
+) -> tuple[Array, Array]:
+    """Which covariances are estimated, and that of the models' expected climates."""
+    linked = _links(models.count, np.isfinite(observed_estimate).all(axis=1), together)
+    total_cov, noise_cov = np.where(linked, models.cov, 0.0), np.where(linked, models.average(J), 0.0)
+    return linked, without_noise(total_cov, noise_cov, models.count - 1)
+
+
+def predict(
+    models: Spread,
+    linked: Array,
+    spread_cov: Array,
+    observed_estimate: Array,
+    observed_J: Array,
+    kappa: float,
+    request: Request,
+) -> Results:
     """With J = 0 the change is Student-t on M - q - 1 dof, with squared scale s^2 (kappa^2 + 1/M + leverage).
 
     Noisy observations spend less of the regression, so q falls smoothly to zero as they lose their worth.
     """
-    models, k = Spread.of(estimate), len(together)
-    count = models.count[:, None]
+    count, k = models.count[:, None], observed_estimate.shape[1]
     seen = np.isfinite(observed_estimate).all(axis=1)
-    linked = _links(models.count, seen, together)
     constrains = linked[:, k:, :k]
     total_cov = np.where(linked, models.cov, 0.0)
-    spread_cov = without_noise(total_cov, np.where(linked, models.average(J), 0.0), models.count - 1)
     before = Gaussian(models.mean, kappa**2 * spread_cov + total_cov / count[..., None])
     observed_cov = np.where(linked[:, :k, :k], observed_J, 0.0)
     tau, S = observe(before, observed_estimate, observed_cov)

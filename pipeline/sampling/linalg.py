@@ -3,11 +3,10 @@
 import math
 
 from mme.arrays import Array
-from mme.compiled import compiled
-from mme.sampling.streams import Stream, gamma, normal
+from mme.sampling.streams import Stream, gamma, normal, strict
 
 
-@compiled
+@strict
 def cholesky(matrix: Array) -> None:
     """Replace a symmetric matrix, of which only the lower triangle is read, by its lower factor L."""
     size = len(matrix)
@@ -26,7 +25,7 @@ def cholesky(matrix: Array) -> None:
             matrix[j, i] = 0.0
 
 
-@compiled
+@strict
 def solve_lower(factor: Array, vector: Array) -> None:
     """Replace ``vector`` by L^-1 times it."""
     for i in range(len(factor)):
@@ -36,7 +35,7 @@ def solve_lower(factor: Array, vector: Array) -> None:
         vector[i] = total / factor[i, i]
 
 
-@compiled
+@strict
 def solve_upper(factor: Array, vector: Array) -> None:
     """Replace ``vector`` by L'^-1 times it."""
     for i in range(len(factor) - 1, -1, -1):
@@ -46,7 +45,7 @@ def solve_upper(factor: Array, vector: Array) -> None:
         vector[i] = total / factor[i, i]
 
 
-@compiled
+@strict
 def draw_gaussian(stream: Stream, precision: Array, vector: Array) -> None:
     """Replace ``vector``, b, by a draw from N(Q^-1 b, Q^-1), and ``precision``, Q, by its factor."""
     cholesky(precision)
@@ -56,7 +55,7 @@ def draw_gaussian(stream: Stream, precision: Array, vector: Array) -> None:
     solve_upper(precision, vector)
 
 
-@compiled
+@strict
 def draw_wishart(stream: Stream, dof: float, rate: Array, out: Array) -> None:
     """Fill ``out`` with a Wishart draw of mean ``dof`` times the inverse of ``rate``, which it spoils."""
     size = len(rate)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mme.arrays import Array
-from mme.compiled import compile_with, compiled
+from mme.compiled import compile_with
 
 Stream = Any
 STREAM = np.dtype([("counter", "uint64"), ("key", "uint64")], align=True)
@@ -18,7 +18,9 @@ STREAM = np.dtype([("counter", "uint64"), ("key", "uint64")], align=True)
 _STEP, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
-_inlined = compile_with(forceinline=True)
+# Numba gives a function any flag that it leaves unset from its first caller, and caches that for all.
+strict = compile_with(fastmath=False, forceinline=False)
+_inlined = compile_with(fastmath=False, forceinline=True)
 
 
 def make_streams(seed: int, box_number: Array, chains: int, purpose: int = 0) -> Array:
@@ -80,7 +82,7 @@ def _point(stream: Stream) -> tuple[Any, float]:
     return layer, (np.int64(word) >> 11) * 2.0**-52 * _WIDTH[layer]
 
 
-@compiled
+@strict
 def _normal_at_edge(stream: Stream, layer: int, x: float) -> float:
     while abs(x) >= _WIDTH[layer + 1]:
         if layer == 0:
@@ -101,7 +103,7 @@ def normal(stream: Stream) -> float:
     return x if abs(x) < _WIDTH[layer + 1] else _normal_at_edge(stream, layer, x)
 
 
-@compiled
+@strict
 def gamma(stream: Stream, shape: float) -> float:
     """Gamma with rate 1 (Marsaglia and Tsang 2000). Never zero; NaN for an impossible ``shape``."""
     if not 0 < shape < math.inf:
@@ -145,21 +147,21 @@ def gammas(streams: Array, shapes: Array) -> Array:
     return out
 
 
-@compiled
+@strict
 def _fill_normal(streams: Array, out: Array) -> None:
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             out[row, column] = normal(streams[row])
 
 
-@compiled
+@strict
 def _fill_uniform(streams: Array, out: Array) -> None:
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             out[row, column] = uniform(streams[row])
 
 
-@compiled
+@strict
 def _fill_gamma(streams: Array, out: Array) -> None:
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):

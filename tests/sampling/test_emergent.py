@@ -163,7 +163,8 @@ def test_arviz_opens_the_saved_draws(run, tmp_path):
     posterior = xr.load_dataset(tmp_path / "posterior.nc")
     draws = arviz.convert_to_inference_data(posterior[["change_draws", "slope_draws", "historical_draws"]])
     assert dict(draws.posterior.sizes) == {"chain": 3, "draw": 2000, "region": 3}
-    np.testing.assert_allclose(arviz.rhat(draws).to_dataarray().max("variable"), posterior["rhat"])
+    # Rounding decides whether the two draws beside the median tie, which moves the sixth decimal.
+    np.testing.assert_allclose(arviz.rhat(draws).to_dataarray().max("variable"), posterior["rhat"], atol=1e-5)
     exceeds = (posterior["change_draws"] > 2.5).mean(("chain", "draw"))
     np.testing.assert_allclose(posterior["change_exceedance"][0], exceeds)
     levels = posterior["quantile"].values

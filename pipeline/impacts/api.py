@@ -1,0 +1,59 @@
+"""`mme.simulate` and `mme.budget`."""
+
+import xarray as xr
+
+from mme.execution.settings import Execution
+from mme.formats.files import Source
+from mme.impacts.budgeting import BudgetSettings, run_budget
+from mme.impacts.simulation import SimulateSettings, run_simulate
+from mme.registry import DEFAULT_METHOD
+
+
+def simulate(
+    posterior: Source,
+    *,
+    draws: int = SimulateSettings.draws,
+    period: str = SimulateSettings.period,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+    quiet: bool = True,
+) -> xr.Dataset:
+    """Draw series from a posterior through its mimic, for impact studies (Chandler 2013, section 4b).
+
+    ``posterior`` is a Dataset from `project` or its path. ``period`` is ``future``, ``historical`` or
+    ``all``. Boxes are drawn independently, so never average the series over boxes.
+
+    Examples
+    --------
+    >>> series = mme.simulate("posterior.nc", draws=1000)  # doctest: +SKIP
+    >>> (series.simulated > 0).mean("draw")  # doctest: +SKIP
+    """
+    settings = SimulateSettings(draws, period, seed)
+    return run_simulate(posterior, settings, Execution(workers, scheduler, chunk, quiet))
+
+
+def budget(
+    fit: Source,
+    *,
+    method: str | None = None,
+    kappa: float | None = None,
+    K: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+    quiet: bool = True,
+) -> xr.Dataset:
+    """Split the variance of the change by source, and say what more models or runs would gain.
+
+    ``fit`` is a Dataset from `fit` or its path. ``method`` is ``coexchangeable``, the default, or
+    ``poor-mans``, which is the case of Chandler (2013, section 3c).
+
+    Examples
+    --------
+    >>> parts = mme.budget("fit.nc")  # doctest: +SKIP
+    >>> parts.shared_discrepancy_variance / parts.change_sd**2  # doctest: +SKIP
+    """
+    settings = BudgetSettings(method or DEFAULT_METHOD, kappa, K)
+    return run_budget(fit, settings, Execution(workers, scheduler, chunk, quiet))
