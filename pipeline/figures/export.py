@@ -68,7 +68,13 @@ def _columns(dataset: xr.Dataset, dims: tuple[str, ...]) -> Iterator[tuple[str, 
         extra = [str(dim) for dim in field.dims if dim not in dims]
         if name in ("cell_area", "status") or not set(dims) <= set(field.dims) or set(extra) - set(_SPREAD):
             continue
-        stem = str(name).removesuffix("_by_box").removesuffix("_by_model").removesuffix("_quantile")
+        stem = (
+            str(name)
+            .removesuffix("_by_box")
+            .removesuffix("_by_model")
+            .removesuffix("_quantile")
+            .removesuffix("_exceedance")
+        )
         for indices in product(*(range(field.sizes[dim]) for dim in extra)):
             part = field.isel(dict(zip(extra, indices, strict=True)))
             suffixes = [_SPREAD[dim] + _label(part[dim].item()) for dim in extra]

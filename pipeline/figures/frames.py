@@ -1,42 +1,43 @@
-"""Where a grid's boxes lie on the page: its projection, outline and graticule."""
+"""Where a grid's boxes lie on the page, in the projection that suits it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyproj
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree
 
 from mme.arrays import Array
-from mme.figures.coastlines import coastlines
-from mme.figures.style import INK, MUTED
-from mme.figures.words import degrees
-from mme.formats.space import centres, space_dims
+from mme.formats.space import EARTH_RADIUS, centres, space_dims
 
+Projection = Callable[[Array, Array], Array]
+"""From longitude and latitude to (x, y)."""
 _SMOOTH = 2.0
 """The longest edge, in degrees, that is drawn straight."""
-_LABEL = {"size": 7, "color": MUTED}
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Boxes are split ``splits`` times each way, and ``corners`` (2, row, column) are in km."""
+    """A mesh of quadrilaterals, whose ``corners`` (2, row + 1, column + 1) are in km or rotated degrees."""
 
-    projection: pyproj.Proj
+    projection: Projection
     kind: str
-    """``polar``, ``wide`` or ``regional`` for latitude-longitude grids; else ``native`` or ``curved``."""
+    """``polar``, ``wide`` or ``regional`` for latitude and longitude; else ``projected``, ``rotated``
+    or ``curved``."""
     corners: Array
-    splits: tuple[int, int]
+    source: Array
+    """The position in the flattened grid of the box that fills each quadrilateral; -1 for none."""
     box: tuple[float, float, float, float]
     """West, east, south and north."""
 
     def place(self, longitude: Array | float, latitude: Array | float) -> Array:
-        points = np.array(self.projection(*np.broadcast_arrays(longitude, latitude))) / 1000
+        points = self.projection(*np.broadcast_arrays(longitude, latitude))
         return np.where(np.isfinite(points), points, np.nan)
 
-    def split(self, values: Array) -> Array:
-        return values.repeat(self.splits[0], axis=0).repeat(self.splits[1], axis=1)
+    def spread(self, values: Array) -> Array:
+        """A field's value in each quadrilateral."""
+        return np.append(values, np.nan)[self.source]
 
     @property
     def aspect(self) -> float:
@@ -49,26 +50,68 @@ def frame_of(dataset: xr.Dataset) -> Frame:
     if (rows, columns) == ("lat", "lon"):
         return _geographic(_edges(dataset, "lat").clip(-90, 90), _edges(dataset, "lon"))
     latitude, longitude = (field.values for field in centres(dataset))
-    crs = _projected_crs(dataset)
-    if crs is not None:
-        metres = 1000 if dataset[columns].attrs.get("units") == "km" else 1
-        projection = pyproj.Proj(crs, preserve_units=False)
-        corners = np.array(np.meshgrid(_edges(dataset, columns), _edges(dataset, rows))) * metres
-    else:
-        middle = tuple(size // 2 for size in latitude.shape)
-        projection = pyproj.Proj(proj="laea", lat_0=latitude[middle], lon_0=longitude[middle], R=6371000)
-        corners = np.array([_between(_between(part).T).T for part in projection(longitude, latitude)])
-    return Frame(projection, "native" if crs else "curved", corners / 1000, (1, 1), _box(latitude, longitude))
+    source, box = np.arange(latitude.size).reshape(latitude.shape), _box(latitude, longitude)
+    if (crs := _own_crs(dataset)) is not None:
+        corners = np.array(np.meshgrid(_edges(dataset, columns), _edges(dataset, rows)))
+        if not crs.is_projected:
+            return Frame(_rotation(crs, corners[0].mean()), "rotated", corners, source, box)
+        corners /= 1 if dataset[columns].attrs.get("units") == "km" else 1000
+        return Frame(_in_km(pyproj.Proj(crs, preserve_units=False)), "projected", corners, source, box)
+    middle, points = tuple(size // 2 for size in latitude.shape), _unit_vectors(latitude, longitude)
+    if min(latitude.shape) == 1 or (points @ points[middle]).min() < 0.3:
+        return _resampled(latitude, longitude, dataset["cell_area"].values)
+    projection = _in_km(
+        pyproj.Proj(proj="laea", lat_0=latitude[middle], lon_0=longitude[middle], R=EARTH_RADIUS)
+    )
+    corners = np.array([_between(_between(part).T).T for part in projection(longitude, latitude)])
+    return Frame(projection, "curved", corners, source, box)
 
 
-def _projected_crs(dataset: xr.Dataset) -> pyproj.CRS | None:
+def _in_km(projection: pyproj.Proj) -> Projection:
+    return lambda longitude, latitude: np.array(projection(longitude, latitude)) / 1000
+
+
+def _rotation(crs: pyproj.CRS, middle: float) -> Projection:
+    """To rotated degrees, with the longitudes within half a turn of ``middle``."""
+    transformer = pyproj.Transformer.from_crs(crs.source_crs, crs, always_xy=True)
+
+    def rotate(longitude: Array, latitude: Array) -> Array:
+        x, y = np.array(transformer.transform(longitude, latitude))
+        with np.errstate(invalid="ignore"):
+            offset = (x - middle + 180) % 360 - 180
+        # Without a gap, a coast that crosses the far meridian would be joined across the map.
+        return np.array([np.where(np.abs(offset) < 178, middle + offset, np.nan), y])
+
+    return rotate
+
+
+def _unit_vectors(latitude: Array, longitude: Array) -> Array:
+    up, along = np.radians(latitude), np.radians(longitude)
+    return np.stack([np.cos(up) * np.cos(along), np.cos(up) * np.sin(along), np.sin(up)], axis=-1)
+
+
+def _resampled(latitude: Array, longitude: Array, area: Array) -> Frame:
+    """For cells in no order, or a curved grid round the globe: each pixel shows the nearest box."""
+    west, east, south, north = _box(latitude, longitude)
+    if east - west > 359:
+        west, east = -180, 180
+    latitudes, longitudes = np.linspace(south, north, 361), np.linspace(west, east, 721)
+    pixels = np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (latitudes, longitudes)), indexing="ij")
+    distance, nearest = KDTree(_unit_vectors(latitude, longitude).reshape(-1, 3)).query(
+        _unit_vectors(*pixels)
+    )
+    reach = 1.5 * np.sqrt(area.ravel()[nearest]) / EARTH_RADIUS
+    return replace(_geographic(latitudes, longitudes), source=np.where(distance <= reach, nearest, -1))
+
+
+def _own_crs(dataset: xr.Dataset) -> pyproj.CRS | None:
     if "crs" not in dataset.variables or not set(space_dims(dataset)) <= set(dataset.coords):
         return None
     try:
         crs = pyproj.CRS.from_cf(dataset["crs"].attrs)
     except (pyproj.exceptions.CRSError, KeyError):
         return None
-    return crs if crs.is_projected else None
+    return crs if crs.is_projected or crs.is_derived else None
 
 
 def _edges(dataset: xr.Dataset, dim: str) -> Array:
@@ -108,87 +151,16 @@ def _geographic(latitudes: Array, longitudes: Array) -> Frame:
         kind, terms = "regional", {"proj": "laea", "lat_0": (south + north) / 2, "lon_0": middle}
     else:
         kind, terms = "regional", {"proj": "eqc", "lat_ts": (south + north) / 2, "lon_0": middle}
-    projection = pyproj.Proj(**terms, R=6371000)
+    projection = _in_km(pyproj.Proj(**terms, R=EARTH_RADIUS))
     (rows, fine_latitudes), (columns, fine_longitudes) = _refined(latitudes), _refined(longitudes)
     # An edge exactly opposite the middle could land on either side of the page.
     fine_longitudes = fine_longitudes.clip(middle - 179.9999, middle + 179.9999)
-    corners = np.array(projection(*np.meshgrid(fine_longitudes, fine_latitudes))) / 1000
-    return Frame(projection, kind, corners, (rows, columns), (west, east, south, north))
+    corners = projection(*np.meshgrid(fine_longitudes, fine_latitudes))
+    boxes = np.arange((latitudes.size - 1) * (longitudes.size - 1)).reshape(latitudes.size - 1, -1)
+    source = boxes.repeat(rows, axis=0).repeat(columns, axis=1)
+    return Frame(projection, kind, corners, source, (west, east, south, north))
 
 
 def _refined(edges: Array) -> tuple[int, Array]:
     splits = int(np.ceil(np.abs(np.diff(edges)).max() / _SMOOTH))
     return splits, np.interp(np.arange((edges.size - 1) * splits + 1) / splits, np.arange(edges.size), edges)
-
-
-def draw_frame(axes: Axes, frame: Frame) -> None:
-    """Coastlines, the outline and labelled coordinates."""
-    x, y = frame.corners
-    (coast,) = axes.plot(*frame.place(*coastlines(*frame.box).T), color=INK, linewidth=0.4, gid="coastlines")
-    coast.set_in_layout(False)
-    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="equal")
-    if frame.kind == "native":
-        axes.spines[:].set_visible(True)
-        axes.set_xlabel("Easting (km)", fontdict=_LABEL)
-        axes.set_ylabel("Northing (km)", fontdict=_LABEL)
-        axes.tick_params(labelsize=7, labelcolor=MUTED, length=2)
-        axes.locator_params(nbins=5)
-        return
-    axes.set_axis_off()
-    sides = [frame.corners[:, 0], frame.corners[:, -1]]
-    sides += [] if frame.kind == "polar" else [frame.corners[:, :, 0], frame.corners[:, :, -1]]
-    for side in sides:
-        axes.plot(*side, color=INK, linewidth=0.6, clip_on=False)
-    _draw_graticule(axes, frame)
-
-
-def _ticks(low: float, high: float, most: int) -> Array:
-    ticks = np.asarray(MaxNLocator(most, steps=[1, 1.5, 2, 3, 6, 10]).tick_values(low, high))
-    return ticks[(ticks >= low) & (ticks <= high)]
-
-
-def _draw_graticule(axes: Axes, frame: Frame) -> None:
-    west, east, south, north = frame.box
-    west, east = west + 1e-4, east - 1e-4
-    polar = frame.kind == "polar"
-    meridians = np.arange(-120, 181, 60) if polar else _ticks(west, east, 6 if frame.kind == "wide" else 5)
-    parallels = _ticks(south + 1e-4, north - 1e-4, 3 if polar else 6)
-    for parallel in parallels:
-        line = frame.place(np.linspace(west, east, 361), parallel)
-        axes.plot(*line, color=INK, linewidth=0.25, alpha=0.35)
-        if polar:
-            label = degrees(parallel, "NS")
-            box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6}
-            axes.annotate(
-                label, tuple(frame.place(180, parallel)), ha="center", va="center", size=6, bbox=box
-            )
-        else:
-            _label_end(axes, frame, line, degrees(parallel, "NS"))
-    # Meridians are labelled where they are furthest apart.
-    start, end = (north, south) if north <= 0 and frame.kind != "wide" else (south, north)
-    for meridian in meridians:
-        line = frame.place(meridian, np.linspace(start, end, 181))
-        axes.plot(*line, color=INK, linewidth=0.25, alpha=0.35)
-        _label_end(axes, frame, line, degrees(meridian, "EW"), across=frame.kind == "wide")
-
-
-def _label_end(axes: Axes, frame: Frame, line: Array, label: str, *, across: bool = False) -> None:
-    """Write just beyond the point where a line (2, point) enters the map."""
-    low, high = frame.corners.min(axis=(1, 2))[:, None], frame.corners.max(axis=(1, 2))[:, None]
-    slack = 1e-3 * (high - low)
-    seen = line[:, ((line >= low - slack) & (line <= high + slack)).all(axis=0)]
-    if seen.shape[1] < 2:
-        return
-    outward = np.array([0.0, -1.0]) if across else seen[:, 0] - seen[:, 1]
-    right, up = outward / np.hypot(*outward)
-    axes.annotate(
-        label,
-        tuple(seen[:, 0]),
-        (3 * right, 3 * up),
-        textcoords="offset points",
-        ha="left" if right > 0.6 else "right" if right < -0.6 else "center",
-        va="bottom" if up > 0.6 else "top" if up < -0.6 else "center",
-        annotation_clip=False,
-        size=7,
-        color=MUTED,
-    )

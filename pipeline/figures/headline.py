@@ -22,7 +22,7 @@ def headline(posterior: xr.Dataset, name: str, at: At | None) -> list[Html]:
     if at is not None or posterior["cell_area"].size == 1:
         place = find_place(posterior, at)
         here = with_values(posterior, place)
-        where = f" {'at' if is_grid(posterior) else 'in'} {place.name}".replace(" in domain", "")
+        where = f" {'at' if is_grid(posterior) else 'in'} {place.name}"
         parts += _statement(here, where, np.ones(1))
         if flag_of(here):
             parts.append(tag("p", f"This result is {flag_of(here)}."))

@@ -16,7 +16,8 @@ from matplotlib.path import Path
 
 from mme.arrays import Array
 from mme.figures.colours import Scale, make_scale
-from mme.figures.frames import Frame, draw_frame, frame_of
+from mme.figures.frames import Frame, frame_of
+from mme.figures.graticule import draw_frame
 from mme.figures.style import BLANK, INK, add_legend, new_figure, panel_grid
 from mme.formats.space import centres
 from mme.formats.status import Status
@@ -104,11 +105,13 @@ def map_figure(groups: Sequence[Group], title: str, datasets: Sequence[xr.Datase
 
 def draw_map(axes: Axes, frame: Frame, panel: Panel, scale: Scale) -> list[Artist]:
     """Draw one field, and return the legend's entries for its blank and flagged boxes."""
-    values = np.ma.masked_invalid(frame.split(panel.values))
+    values = np.ma.masked_invalid(frame.spread(panel.values))
     # The norm would send a value on the top edge beyond the scale.
     values[values == scale.norm.boundaries[-1]] = np.nextafter(scale.norm.boundaries[-1], -np.inf)
     colours = scale.colours.with_extremes(bad=BLANK)
-    axes.pcolormesh(*frame.corners, values, cmap=colours, norm=scale.norm, rasterized=True, gid="field")
+    axes.pcolormesh(
+        *frame.corners, values, cmap=colours, norm=scale.norm, rasterized=True, snap=False, gid="field"
+    )
     draw_frame(axes, frame)
     axes.set_title(panel.title, pad=14 if frame.kind == "polar" else 6)
     marks: list[Artist] = []
@@ -133,7 +136,7 @@ def _mark(axes: Axes, frame: Frame, dataset: xr.Dataset, flagged: Array, label: 
         look |= {"color": INK, "markeredgecolor": "white"}
         axes.plot(*frame.place(longitude, latitude), gid="flagged", **look)
         return Line2D([], [], label=label, **look)
-    row, column = np.nonzero(frame.split(flagged))
+    row, column = np.nonzero(frame.spread(flagged) == 1)
     quads = frame.corners[:, row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]]
     outline = Path.make_compound_path_from_polys(np.moveaxis(quads, 0, -1))
     look = {"hatch": "////", "facecolor": "none", "edgecolor": INK, "linewidth": 0}

@@ -14,8 +14,8 @@ from mme.figures.assumptions import assumptions
 from mme.figures.headline import headline
 from mme.figures.inputs import KINDS, Inputs, mismatch, same_space
 from mme.figures.markup import Html, bullets, join, section, tag
-from mme.figures.places import find_place, is_grid
-from mme.figures.words import counted, distinct_names, plain, scenario_of, sentence, subject_of, subjects_of
+from mme.figures.places import find_place, is_grid, place_at
+from mme.figures.words import counted, distinct_names, scenario_of, sentence, subject_of, subjects_of
 from mme.formats.files import kind_of, name_of
 from mme.version import VERSION
 
@@ -50,7 +50,7 @@ def build_page(inputs: Inputs, title: str | None) -> str:
             if len(synthetic) == len(inputs.datasets)
             else f"The results in {', '.join(synthetic)} come"
         )
-        warning = f"{which} from made-up models and observations. They say nothing of the real climate."
+        warning = f"{which} from made-up models and observations."
         body.append(tag("p", tag("strong", "Synthetic data. "), warning, class_="alert"))
     if len(studies) > 1:
         body.append(
@@ -71,7 +71,7 @@ def build_page(inputs: Inputs, title: str | None) -> str:
 
 
 def _studies(inputs: Inputs) -> list[Inputs]:
-    """The files in sets of one variable, season, scenario and space, each with ``at`` if it has that place."""
+    """Sets of one variable, season, scenario and space. A set without the place loses ``at``."""
     sets: list[list[xr.Dataset]] = []
     for dataset in inputs.datasets:
         own = next((one for one in sets if not mismatch(one[0], dataset, periods=False)), None)
@@ -99,7 +99,7 @@ def _study_name(lead: xr.Dataset) -> str:
     count = lead["cell_area"].size
     where = counted(count, "box" if is_grid(lead) else "region")
     if count == 1 and not is_grid(lead):
-        where = plain(lead["region"].item())
+        where = place_at(lead, 0).name
     return sentence(", ".join(filter(None, [subject_of(lead), scenario_of(lead), where])))
 
 
@@ -114,7 +114,7 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
         shown = ("skill", "calibration") if is_grid(skill) else ("skill",)
         validation += [*records.scores(skill), *(_figure(name, Inputs([skill])) for name in shown)]
     if posteriors and not validation:
-        validation = [tag("p", "No scores were given. `mme validate` tests the methods on these models.")]
+        validation = [tag("p", "No scores were given. ", tag("code", "mme validate"), " tests the methods.")]
     return [
         *parts,
         *records.cautions(study),

@@ -36,7 +36,8 @@ def place_at(dataset: xr.Dataset, position: int, note: str = "") -> Place:
     indices = map(int, np.unravel_index(position, dataset["cell_area"].shape))
     index = dict(zip(space_dims(dataset), indices, strict=True))
     if "region" in index:
-        return Place(index, plain(dataset["region"].values[position]) + note)
+        name = plain(dataset["region"].values[position])
+        return Place(index, ("the area mean" if name == "domain" else name) + note)
     latitude, longitude = (float(field.isel(index)) for field in centres(dataset))
     return Place(index, f"{degrees(latitude, 'NS')}, {degrees(longitude, 'EW')}{note}")
 

@@ -36,7 +36,7 @@ def sources(inputs: Inputs) -> list[Html]:
         parts.append(tag("p", f"{counted(len(names), 'model')}: {', '.join(names)}."))
         if models_in(lead) < len(names):
             parts.append(tag("p", f"Only {models_in(lead)} of them cover both periods and were used."))
-        parts.append(tag("p", "Give `mme report` the fit too, for a table of the runs.", class_="quiet"))
+        parts.append(tag("p", "With the fit, the report lists the runs too.", class_="quiet"))
     observed = [
         one for one in inputs.datasets if "product" in one.coords and one.attrs.get("observed_products", 1)
     ]
@@ -84,7 +84,7 @@ def _runs(dataset: xr.Dataset) -> list[Html]:
         if not used.all():
             summary += f" Dropped, for lack of data in a period: {', '.join(np.array(names)[~used])}."
     columns = {title: cells for title, cells in columns.items() if any(cells)}
-    rows = table(list(columns), zip(*columns.values(), strict=True))
+    rows = table(list(columns), zip(*columns.values(), strict=True), "named")
     return [tag("p", summary), folded("Each model and its runs", rows, shown=len(names) <= _SHOWN_ROWS)]
 
 
@@ -103,7 +103,9 @@ def convergence(inputs: Inputs) -> list[Html]:
             )
             if variable in dataset and np.isfinite(values := dataset[variable].values).any()
         ]
-        rows.append((name, describe(dataset["status"].values), "; ".join(measures) or "nothing is sampled"))
+        rows.append(
+            (name, describe(dataset["status"].values), "; ".join(measures) or "no chains to converge")
+        )
     if not rows:
         return []
     parts = [table(("Result", "Status of the boxes or regions", "Sampling"), rows)]
