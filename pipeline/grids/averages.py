@@ -48,8 +48,9 @@ def choose_areas(settings: SpaceSettings, sources: Mapping[str, SourceGrid]) -> 
         regions = load_regions(settings.regions, box)
         return [Area(name, outline, np.radians(outline.area)) for name, outline in regions.items()]
     name, required = settings.domain_name or UNNAMED, box not in (None, GLOBE)
-    if box is None and settings.mask is None:
-        box = _common_box(sources)
+    if box is None:
+        # A mask may reach far beyond the inputs.
+        box = _common_box(sources) or (common_extent(sources) if settings.mask else None)
     if settings.average == "hemispheres":
         box = box or GLOBE
         if not box.south < 0 < box.north:

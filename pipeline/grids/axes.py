@@ -66,13 +66,17 @@ def build_axis(
     ``role`` is ``latitude``, ``longitude`` or ``length``. ``lone_width`` serves a single box with no
     bounds. A ``closed`` latitude axis, that of a global grid, reaches a pole that is within one step.
     """
+    # The last longitude may repeat the first, to close the circle for a plot.
+    distinct = (
+        centres[1:] if role == "longitude" and len(centres) > 3 and centres[0] == centres[-1] else centres
+    )
+    if len(np.unique(distinct)) < len(distinct):
+        raise MmeError("its grid has the same coordinate twice. Repair the coordinates.")
     if role == "longitude":
         order, ordered, cyclic = _order_longitudes(centres)
     else:
         order, cyclic = np.argsort(centres, kind="stable"), False
         ordered = centres[order]
-        if (np.diff(ordered) == 0).any():
-            raise MmeError("its grid has the same coordinate twice. Repair the coordinates.")
     checked = None
     if bounds is not None:
         shift = (ordered - centres[order])[:, None]

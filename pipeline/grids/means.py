@@ -49,45 +49,58 @@ class MeanTarget(Target):
         left = np.flatnonzero(sizes > 0)
         if not len(left) or (self.settings.average and len(left) < len(sizes)):
             raise MmeError(if_empty)
-        areas = [replace(self.areas[index], size=sizes[index], required=True) for index in left]
+        areas = [replace(self.areas[index], size=sizes[index]) for index in left]
         names = self.names if self.settings.average else tuple(area.name for area in areas)
         sizes = sizes.sum(keepdims=True) if self.settings.average else sizes[left]
         return replace(self, areas=areas, names=names, sizes=sizes, layout=layout, shares=shares)
 
     def _from_grid(self, grid: SourceGrid, geometry: Geometry, store: Store | None) -> Operator:
-        settings, through = self.settings, self.layout.geometry if self.layout else geometry
+        settings = self.settings
+        layout, shares = self._route(geometry)
+        through = layout.geometry if layout else geometry
         weights = areas_within(self.areas, through)
-        notes: tuple[str, ...] = ()
-        if self.shares is not None:
-            weights = sparse.csr_array(weights.multiply(self.shares))
+        if shares is not None:
+            weights = sparse.csr_array(weights.multiply(shares))
         onward = sparse.eye_array(geometry.size, format="csr")
-        if self.layout is not None:
+        notes: tuple[str, ...] = ()
+        if layout is not None:
             # Bicubic's last matrix is bilinear, which can be renormalised over missing values.
-            (*_, onward), notes = weights_to(self.layout, grid, settings, store)
-        covered = (weights @ onward.sum(axis=1)) / [area.size for area in self.areas]
-        required = np.array([area.required for area in self.areas])
-        usable = enough(covered, 0.0) & (enough(covered, settings.threshold) | ~required)
-        if not (usable.all() if settings.average else usable.any()):
-            what = "any region" if settings.regions else f"the {self.areas[usable.argmin()].name}"
-            raise MmeError(missed(grid, covered.min() if settings.average else covered.max(), what))
+            (*_, onward), notes = weights_to(layout, grid, settings, store)
+        covered, coverage_notes = self._coverage(grid, weights @ onward.sum(axis=1))
         if settings.weights == "cos-lat":
             weights = sparse.csr_array(weights.multiply(cosine_factors(through)))
             if not as_latlon(through):
                 notes += ("its grid is not of latitude and longitude, so --weights cos-lat is not by area",)
         weights = sparse.csr_array(weights @ onward).sorted_indices()
         totals = weights.sum(axis=1)
-        weights = scaled_rows(weights, usable * np.minimum(covered, 1) / np.where(totals > 0, totals, np.inf))
-        notes += self._partly_covered(covered, usable & (required | (settings.domain is not None)))
+        weights = scaled_rows(weights, covered / np.where(totals > 0, totals, np.inf))
         # Observations with gaps still have an area mean, unless the user sets a limit.
-        threshold = settings.min_coverage or 0.0
-        if not required.any() and settings.domain is None:
-            weights = scaled_rows(weights, 1 / covered)
-        return self._finish(grid, [weights], threshold, pooled=settings.average == "hemispheres", notes=notes)
+        threshold, pooled = settings.min_coverage or 0.0, settings.average == "hemispheres"
+        return self._finish(grid, [weights], threshold, pooled=pooled, notes=notes + coverage_notes)
 
-    def _partly_covered(self, covered: Array, counted: Array) -> tuple[str, ...]:
-        partial = [
-            f"{self.areas[i].name} ({covered[i]:.0%})" for i in np.flatnonzero(counted & (covered < 0.98))
-        ]
-        return (f"its grid covers only part of {listing(partial)}, and its mean is over that part",) * bool(
-            partial
-        )
+    def _route(self, source: Geometry) -> tuple[Layout | None, Array | None]:
+        """The grid on which areas and the mask meet (None for the source's own), and the mask there."""
+        chosen = self.settings.grid is not None or self.settings.regrid_weights
+        if self.layout is None or self.shares is None or chosen:
+            return self.layout, self.shares
+        if 2 * np.median(source.areas()) < np.median(self.layout.geometry.areas()):
+            return None, share_on(Layout(source), self.layout.geometry, self.shares)
+        return self.layout, self.shares
+
+    def _coverage(self, grid: SourceGrid, reached: Array) -> tuple[Array, tuple[str, ...]]:
+        """The share of each area that a grid covers, or 0 where that is too little; and notes."""
+        settings = self.settings
+        covered = np.minimum(reached / [area.size for area in self.areas], 1)
+        required = np.array([area.required for area in self.areas])
+        usable = enough(covered, 0.0) & (enough(covered, settings.threshold) | ~required)
+        if settings.regions and not usable.any():
+            raise MmeError(missed(grid, covered.max(), "any region"))
+        if settings.average and not usable.all():
+            name = self.areas[usable.argmin()].name
+            raise MmeError(missed(grid, covered.min(), f"the {name}" if "hemi" in name else "the domain"))
+        if settings.average and settings.domain is None:
+            return np.ones_like(covered), ()
+        partial = np.flatnonzero(usable & (covered < 0.98))
+        parts = listing(f"{self.areas[index].name} ({100 * covered[index]:.2g}%)" for index in partial)
+        notes = (f"its grid covers only part of {parts}, and its mean is over that part",) if parts else ()
+        return covered * usable, notes

@@ -113,12 +113,16 @@ def _nearest_territories(centres: Array, usable: Array) -> Array:
 
     points = centres[usable]
     tree = sphere.tree_of(points)
-    step = tree.query(points, min(4, len(points)))[0][:, -1]
+    # On an even lattice the eighth neighbour is about a step and a half away, which no gap is as wide as.
+    reach = tree.query(points, min(9, len(points)))[0][:, -1:]
+    reach = np.maximum(reach, np.median(reach))
     first, second = sphere.tangent_axes(points)
     fence = []
     for angle in np.arange(8) * np.pi / 4:
-        posts = sphere.normalised(points + step[:, None] * (np.cos(angle) * first + np.sin(angle) * second))
-        fence.append(posts[tree.query(posts)[0] > 0.88 * np.linalg.norm(posts - points, axis=1)])
+        outward = reach * (np.cos(angle) * first + np.sin(angle) * second)
+        probes = sphere.normalised(points + outward)
+        empty = tree.query(probes)[0] > 0.88 * sphere.length(probes - points)
+        fence.append(sphere.normalised(points + 0.6 * outward)[empty])
     posts = np.concatenate(fence)
     posts = np.delete(posts, sphere.tree_of(posts).query_pairs(1e-7, output_type="ndarray")[:, 1], axis=0)
     try:

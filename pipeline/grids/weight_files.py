@@ -1,7 +1,6 @@
 """Weights that ESMF, xESMF or CDO wrote to a file."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from scipy import sparse
 from mme.arrays import Array
 from mme.errors import MmeError
 from mme.grids import sphere
+from mme.grids.conservative import conservative_weights
 from mme.grids.coordinates import Coordinate, attribute
 from mme.grids.fields import opened
 from mme.grids.geometry import Geometry, as_latlon
@@ -27,18 +27,16 @@ class _Names(NamedTuple):
     rows: str
     columns: str
     weights: str
-    covered: str
     source: tuple[str, str]
     target: tuple[str, str]
     target_corners: tuple[str, str]
 
 
-_ESMF = _Names("row", "col", "S", "frac_b", ("yc_a", "xc_a"), ("yc_b", "xc_b"), ("yv_b", "xv_b"))
+_ESMF = _Names("row", "col", "S", ("yc_a", "xc_a"), ("yc_b", "xc_b"), ("yv_b", "xv_b"))
 _SCRIP = _Names(
     "dst_address",
     "src_address",
     "remap_matrix",
-    "dst_grid_frac",
     ("src_grid_center_lat", "src_grid_center_lon"),
     ("dst_grid_center_lat", "dst_grid_center_lon"),
     ("dst_grid_corner_lat", "dst_grid_corner_lon"),
@@ -153,12 +151,7 @@ def file_weights(paths: Sequence[str], layout: Layout, grid: SourceGrid) -> spar
             target = _target_boxes(dataset, names, layout.geometry)
             if min(rows.min(), columns.min()) < 0 or rows.max() >= len(target):
                 raise MmeError("it numbers boxes that the target grid lacks. Check --grid and --domain.")
-            conservative = "conserv" in attribute(dataset, "map_method").lower()
-            if conservative and attribute(dataset, "normalization") == "fracarea":
-                weights *= dataset[names.covered][:][rows]
-            elif re.search("nearest|distance", attribute(dataset, "map_method").lower()):
-                # These methods give a value to every box, however far outside the source it is.
-                weights *= within_source(layout.geometry, grid.geometry)[target[rows]]
+            weights *= _coverage(dataset, layout.geometry, grid.geometry)[target[rows]]
             kept = (target[rows] >= 0) & (source[columns] >= 0) & np.isfinite(weights) & (weights != 0)
             places = target[rows[kept]], source[columns[kept]]
             return sparse.csr_array((weights[kept], places), shape=(layout.geometry.size, grid.geometry.size))
@@ -174,3 +167,15 @@ def _target_boxes(dataset: Any, names: _Names, geometry: Geometry) -> Array:
     if not np.isin(geometry.usable(), found).all():
         raise MmeError("its target is not the grid that --grid or --domain asks for. Leave those out.")
     return np.where(np.isin(np.arange(len(boxes)), first), boxes, -1)
+
+
+def _coverage(dataset: Any, target: Geometry, source: Geometry) -> Array:
+    """What to scale each row by, so that it sums to the share of its box that the source covers."""
+    method = attribute(dataset, "map_method").lower()
+    if "conserv" in method and attribute(dataset, "normalization") == "fracarea":
+        # The file's own fractions will not do: CDO writes 1 for a box that the source only touches.
+        return conservative_weights(target, source).sum(axis=1)
+    if "nearest" in method or "distance" in method:
+        # These methods give a value to every box, however far outside the source it is.
+        return within_source(target, source)
+    return np.ones(target.size)

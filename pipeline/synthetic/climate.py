@@ -22,7 +22,7 @@ from mme.synthetic.geography import baseline
 from mme.synthetic.settings import SampleSettings
 
 _WAVES = 48
-_WHITE_SHARE = 0.1
+_WHITE_SHARE = 0.02
 """The share of the weather's variance that is independent between boxes."""
 _MEMORY = 0.3
 """The correlation between one month's weather and the next's."""
