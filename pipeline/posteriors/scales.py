@@ -64,8 +64,8 @@ class ScaleSource:
             return cls(Bootstrap.of(fit, options.earlier, options.centred, method), kappa)
         periods = Periods.of(fit)
         warn(
-            f"Too few earlier periods are observed as far apart as {periods.historical} and {periods.future}, "
-            f"so {method} takes the size of the discrepancy from kappa^2 C, with --kappa {kappa:g}."
+            f"The observations hold too few earlier periods as far apart as {periods.historical} and "
+            f"{periods.future}, so {method} sizes the discrepancy as kappa^2 C, with --kappa {kappa:g}."
             + (" --centred has no effect." if options.centred else "")
         )
         return cls(None, kappa)

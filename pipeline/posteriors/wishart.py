@@ -1,4 +1,4 @@
-"""What `gaussian-bayes` and `full-bayes` share: their options, their job and the way from a fit to a chain."""
+"""What `gaussian-bayes` and `full-bayes` share: their options, and the way from a fit to a chain."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results, inverse, positive_definite, symmetric
+from mme.arrays import Array, Results, diagonal, diagonal_matrix, inverse, positive_definite, symmetric
 from mme.checks import check_number
 from mme.execution.job import Field, Job, box_numbers
 from mme.formats.status import Status
@@ -23,7 +23,7 @@ from mme.posteriors.wishart_sources import Sources, describe_sources
 from mme.sampling.chains import Sampler, run_chains
 from mme.sampling.options import SamplingOptions, sampling_coords, sampling_fields
 
-_WARMUP = 60
+_WARMUP = 50
 _SAVED = {"historical": "expected historical climate", "change": "change in the expected climate"}
 
 
@@ -151,13 +151,19 @@ def make_priors(
     covs = np.stack([scales.spread_cov, scales.discrepancy_cov], axis=1)[..., order[:, None], order]
     rates = dof[:, None, None, None] * covs[..., : len(block), : len(block)] * (block[:, None] == block)
     prior = prior or Prior(np.zeros(layout.size), np.zeros((layout.size, layout.size)))
+    precision = np.array(np.broadcast_to(prior.precision[..., order[:, None], order], covs[:, 0].shape))
+    # A gamma prior stands alone, so it takes the marginal precision of the Gaussian one.
+    flat, alone = diagonal(precision) == 0, np.arange(len(block), layout.size)
+    precision[:, alone, alone] = (~flat / diagonal(inverse(precision + diagonal_matrix(1.0 * flat))))[
+        :, alone
+    ]
     return Priors(
         dof,
         rates[:, 0],
         symmetric(inverse(rates[:, 1])),
         0.5 + 1 / covs[..., [-2, -1], [-2, -1]],
         np.broadcast_to(prior.mean[..., order], (boxes, layout.size)),
-        np.broadcast_to(prior.precision[..., order[:, None], order], (boxes, layout.size, layout.size)),
+        precision,
     )
 
 

@@ -11,12 +11,9 @@ import numpy as np
 from mme.arrays import Array, apply
 from mme.compiled import compiled
 from mme.posteriors.wishart_gamma import draw_gamma_layer, draw_precisions
-from mme.posteriors.wishart_sources import Sources, draw_coefficients, draw_log_variances
+from mme.posteriors.wishart_sources import Sources, draw_coefficients, draw_log_variances, in_place
 from mme.sampling.linalg import draw_gaussian, draw_wishart
 from mme.sampling.streams import Stream, gamma, normals
-
-DRAWS_PER_SWEEP = 8
-"""The consensus is known far better than omega, so one sweep of the models serves several draws."""
 
 
 class Priors(NamedTuple):
@@ -34,6 +31,20 @@ class Priors(NamedTuple):
     """mu_0, shape (p)."""
     precision: Array
     """Sigma_0^-1."""
+
+
+class Layer(NamedTuple):
+    """A chain's Wishart layer between sweeps, and room to work in. Matrices are (d, d)."""
+
+    spread: Array
+    """C^-1."""
+    pull: Array
+    """C^-1 times the sum of the models' descriptors."""
+    discrepancy: Array
+    """The precision of omega, given the chi-squared variables."""
+    precision: Array
+    shift: Array
+    """With ``precision``, Q, the Gaussian N(Q^-1 shift, Q^-1) that the next update takes."""
 
 
 def start(models: Array, *data: Array) -> tuple[Array, Array, Array]:
@@ -76,53 +87,52 @@ def advance(
     out: Array,
     warming: bool,
 ) -> None:
-    """Record theta_0 and the consensus. C and Lambda are block-diagonal, with ``blocks`` equal blocks."""
+    """Record theta_0 and the consensus. C and Lambda are block-diagonal, with ``blocks`` equal blocks.
+
+    A sweep of the models is the costly step, and the more there are the less it moves the consensus. So it
+    comes once in M / 2 draws. Every step keeps the posterior, whatever the schedule.
+    """
     size, wishart, linear = prior_mean.shape[1], spread_rate.shape[1], 2 * coefficients.shape[3]
-    spread, precision, shift = np.zeros((wishart, wishart)), np.zeros((wishart, wishart)), np.empty(wishart)
-    rate, block = (
-        np.empty((wishart // blocks, wishart // blocks)),
-        np.empty((wishart // blocks, wishart // blocks)),
-    )
+    matrices, vectors = np.zeros((3, wishart, wishart)), np.zeros((2, wishart))
+    layer = Layer(matrices[0], vectors[0], matrices[1], matrices[2], vectors[1])
+    room = np.empty((2, wishart // blocks, wishart // blocks))
     work, vector = np.empty((linear, linear)), np.empty(linear)
     for box in range(len(models)):
         sources = Sources(coefficients[box], axes[box], disagreement[box], log_variance[box], weight[box])
-        scale, real_mean, real_precision = discrepancy_scale[box], prior_mean[box], prior_precision[box]
+        count, real_mean, real_precision = models[box], prior_mean[box], prior_precision[box]
         for chain in range(streams.shape[1]):
             stream, theta = streams[box, chain], thetas[box, chain]
             consensus, shapes = consensuses[box, chain], all_shapes[box, chain]
             for draw in range(out.shape[2]):
-                sweeping = warming or draw % DRAWS_PER_SWEEP == 0
+                sweeping = warming or draw % max(count // 2, 1) == 0
                 if sweeping:
-                    _draw_spread(
-                        stream, theta, models[box], consensus, dof[box], spread_rate[box], rate, block, spread
-                    )
-                    _multiply(spread, consensus, shift)
-                for i in range(models[box] if sweeping else 0, -1, -1):
+                    _draw_spread(stream, theta, count, consensus, dof[box], spread_rate[box], room, layer)
+                for i in range(count if sweeping else 0, -1, -1):
                     if i == 0:
-                        _draw_discrepancy_precision(
-                            stream, theta, consensus, dof[box], scale, len(block), precision
-                        )
                         if sweeping:
-                            _draw_consensus(stream, theta, models[box], spread, precision, shift, consensus)
-                            if size > wishart:
-                                draw_gamma_layer(
-                                    stream, theta, models[box], consensus, shapes, expected_shapes[box]
-                                )
-                        _multiply(precision, consensus, shift)
-                        _add_prior(real_mean, real_precision, precision, shift)
-                    prior = spread if i else precision
-                    evidence = draw_coefficients(stream, sources, i, prior, shift, theta, work, vector)
+                            _add_models(theta, count, layer)
+                        if sweeping and size > wishart:
+                            draw_gamma_layer(stream, theta, count, consensus, shapes, expected_shapes[box])
+                        _draw_discrepancy(
+                            stream, theta, consensus, dof[box], discrepancy_scale[box], blocks, layer
+                        )
+                        if draw % 2 == 0:
+                            _draw_consensus(stream, theta, count, consensus, layer)
+                        _add_prior(consensus, real_mean, real_precision, layer)
+                    evidence = draw_coefficients(
+                        stream, sources, i, layer.precision, layer.shift, theta, work, vector
+                    )
                     if size > wishart:
                         draw_precisions(
                             stream, sources, i, theta, consensus, shapes, real_mean, real_precision, evidence
                         )
                     elif size > linear:
-                        draw_log_variances(stream, sources, i, prior, shift, theta, evidence)
+                        draw_log_variances(stream, sources, i, layer.precision, layer.shift, theta, evidence)
                 for j in range(size):
                     out[box, chain, draw, j], out[box, chain, draw, size + j] = theta[0, j], consensus[j]
 
 
-@compiled
+@in_place
 def _draw_spread(
     stream: Stream,
     theta: Array,
@@ -130,13 +140,12 @@ def _draw_spread(
     consensus: Array,
     dof: float,
     prior_rate: Array,
-    rate: Array,
-    block: Array,
-    spread: Array,
+    room: Array,
+    layer: Layer,
 ) -> None:
-    """Fill ``spread`` with C^-1. ``rate`` and ``block`` are scratch of the size of a block."""
-    size = len(block)
-    for first in range(0, len(spread), size):
+    """Draw C^-1, and leave the models' prior for the next update. ``room`` is scratch for two blocks."""
+    rate, block, size = room[0], room[1], room.shape[1]
+    for first in range(0, len(prior_rate), size):
         for row in range(first, first + size):
             for column in range(first, row + 1):
                 total = prior_rate[row, column]
@@ -144,16 +153,35 @@ def _draw_spread(
                     total += (theta[i, row] - consensus[row]) * (theta[i, column] - consensus[column])
                 rate[row - first, column - first] = total
         draw_wishart(stream, dof + models, rate, block)
+        for row in range(first, first + size):
+            total = 0.0
+            for column in range(len(prior_rate)):
+                inside = first <= column < first + size
+                value = block[row - first, column - first] if inside else 0.0
+                layer.spread[row, column] = layer.precision[row, column] = value
+                total += value * consensus[column]
+            layer.shift[row] = total
+
+
+@in_place
+def _add_models(theta: Array, models: int, layer: Layer) -> None:
+    size = len(layer.pull)
+    for row in range(size):
+        layer.pull[row] = 0.0
+    for column in range(size):
+        total = 0.0
+        for i in range(1, models + 1):
+            total += theta[i, column]
         for row in range(size):
-            for column in range(size):
-                spread[first + row, first + column] = block[row, column]
+            layer.pull[row] += layer.spread[row, column] * total
 
 
-@compiled
-def _draw_discrepancy_precision(
-    stream: Stream, theta: Array, consensus: Array, dof: float, scale: Array, size: int, precision: Array
+@in_place
+def _draw_discrepancy(
+    stream: Stream, theta: Array, consensus: Array, dof: float, scale: Array, blocks: int, layer: Layer
 ) -> None:
-    """Fill ``precision`` with that of omega: in each block, R_2 times a chi-squared variable."""
+    """In each block, the precision of omega is R_2 times a chi-squared variable."""
+    size = len(scale) // blocks
     for first in range(0, len(scale), size):
         distance = 1.0
         for row in range(first, first + size):
@@ -163,48 +191,33 @@ def _draw_discrepancy_precision(
             distance += total * (consensus[row] - theta[0, row])
         mixing = 2 * gamma(stream, (dof + 1) / 2) / distance
         for row in range(first, first + size):
-            for column in range(len(scale)):
-                precision[row, column] = mixing * scale[row, column]
+            for column in range(first, first + size):
+                layer.discrepancy[row, column] = mixing * scale[row, column]
 
 
-@compiled
-def _draw_consensus(
-    stream: Stream,
-    theta: Array,
-    models: int,
-    spread: Array,
-    precision: Array,
-    vector: Array,
-    consensus: Array,
-) -> None:
-    """Overwrites ``spread`` and ``vector``."""
-    size = len(vector)
+@in_place
+def _draw_consensus(stream: Stream, theta: Array, models: int, consensus: Array, layer: Layer) -> None:
+    size = len(layer.shift)
     for row in range(size):
-        vector[row] = 0.0
-    for column in range(size):
-        total = 0.0
-        for i in range(1, models + 1):
-            total += theta[i, column]
-        for row in range(size):
-            vector[row] += spread[row, column] * total + precision[row, column] * theta[0, column]
-            spread[row, column] = models * spread[row, column] + precision[row, column]
-    draw_gaussian(stream, spread, vector)
+        total = layer.pull[row]
+        for column in range(size):
+            total += layer.discrepancy[row, column] * theta[0, column]
+            layer.precision[row, column] = models * layer.spread[row, column] + layer.discrepancy[row, column]
+        layer.shift[row] = total
+    draw_gaussian(stream, layer.precision, layer.shift)
     for row in range(size):
-        consensus[row] = vector[row]
+        consensus[row] = layer.shift[row]
 
 
-@compiled
-def _multiply(matrix: Array, vector: Array, out: Array) -> None:
-    for row in range(len(out)):
+@in_place
+def _add_prior(consensus: Array, mean: Array, precision: Array, layer: Layer) -> None:
+    """Leave what the consensus and the prior say of theta_0 for the next update."""
+    size = len(layer.shift)
+    for row in range(size):
         total = 0.0
-        for column in range(len(out)):
-            total += matrix[row, column] * vector[column]
-        out[row] = total
-
-
-@compiled
-def _add_prior(mean: Array, prior_precision: Array, precision: Array, shift: Array) -> None:
-    for row in range(len(shift)):
-        for column in range(len(shift)):
-            precision[row, column] += prior_precision[row, column]
-            shift[row] += prior_precision[row, column] * mean[column]
+        for column in range(size):
+            total += (
+                layer.discrepancy[row, column] * consensus[column] + precision[row, column] * mean[column]
+            )
+            layer.precision[row, column] = layer.discrepancy[row, column] + precision[row, column]
+        layer.shift[row] = total

@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array, inverse, transposed
-from mme.compiled import compiled
+from mme.compiled import compile_with
 from mme.sampling.linalg import draw_gaussian
 from mme.sampling.streams import Stream, exponential, normal
+
+in_place = compile_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For steps that allocate nothing and only kernels call: counting references would double their cost."""
 
 
 class Sources(NamedTuple):
@@ -67,7 +70,7 @@ def describe_sources(
     )
 
 
-@compiled
+@in_place
 def draw_coefficients(
     stream: Stream,
     sources: Sources,
@@ -116,7 +119,7 @@ def draw_coefficients(
     return _evidence(stream, sources, i, 0, b, past), _evidence(stream, sources, i, 1, b, later)
 
 
-@compiled
+@in_place
 def _evidence(stream: Stream, sources: Sources, i: int, period: int, b: Array, relative: float) -> Evidence:
     """Only internal variability scales with sigma^2, so its share of each error is drawn."""
     q, squares = len(b) // 2, 0.0
@@ -135,7 +138,7 @@ def _evidence(stream: Stream, sources: Sources, i: int, period: int, b: Array, r
     return Evidence(float(q), squares, relative)
 
 
-@compiled
+@in_place
 def draw_log_variances(
     stream: Stream,
     sources: Sources,
@@ -177,7 +180,7 @@ def draw_log_variances(
         theta[i, first], theta[i, first + 1] = level, change
 
 
-@compiled
+@in_place
 def _tangent(evidence: Evidence, weight: float) -> float:
     """The slope of that term near the mode of the likelihood."""
     if weight == 0:
@@ -185,7 +188,7 @@ def _tangent(evidence: Evidence, weight: float) -> float:
     return evidence.squares / 2 * (2 * weight + evidence.count) / (2 * weight + evidence.squares)
 
 
-@compiled
+@in_place
 def _remainder(evidence: Evidence, slope: float, step: float) -> float:
     if evidence.count == 0:
         return 0.0
