@@ -45,12 +45,15 @@ def coexchangeable_sources(
 
     consensus_cov = total_cov / models.count[:, None, None]
     parts = _split(discrepancy_cov, consensus_cov, spread_cov, noise_cov, observed, change_sd)
-    # The spread less its noise, plus the noise, is not quite the sample's. Ratios take that out.
-    ratio = change_sd / larger(1, 1)
-    return parts | {
-        "sd_with_more_models": np.column_stack([ratio * larger(factor, 1) for factor in FACTORS]),
-        "sd_with_more_runs": np.column_stack([ratio * larger(1, factor) for factor in FACTORS]),
-    }
+    floor = parts["sd_floor"][:, None] ** 2
+    for name, sds in (
+        ("sd_with_more_models", [larger(factor, 1) for factor in FACTORS]),
+        ("sd_with_more_runs", [larger(1, factor) for factor in FACTORS]),
+    ):
+        # The estimated spread plus the noise is not quite the sample's, so only the proportions are used.
+        excess = np.column_stack(sds) ** 2 - floor
+        parts[name] = np.sqrt(floor + (change_sd[:, None] ** 2 - floor) * excess / excess[:, :1])
+    return parts
 
 
 def poor_mans_sources(
