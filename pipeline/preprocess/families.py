@@ -1,6 +1,6 @@
 """The labels of each run, with its model's family."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from mme.errors import MmeError, listing, warn
 from mme.formats.ensemble import Run
@@ -11,13 +11,11 @@ from mme.tables.families import Families
 def label_runs(runs: Sequence[Identity], families: Families | str | None) -> list[Run]:
     """``families`` is a table, ``auto``, or None for those that a table of models gave."""
     found: dict[str, tuple[str, ...]] = {}
-    spellings: dict[str, str] = {}
-    for who in runs:
+    for who, maker in zip(runs, _one_spelling(who.gcm or who.institute for who in runs), strict=True):
         if isinstance(families, Families):
             own = families.lookup(who.model) or (who.gcm and families.lookup(who.gcm)) or ()
         elif families == "auto" and not any(who.families):
-            name = who.gcm or who.institute
-            own = (spellings.setdefault(fold(name), name),)
+            own = (maker,)
         else:
             own = who.families
         found[who.model] = found.get(who.model) or (own if any(own) else ())
@@ -27,17 +25,16 @@ def label_runs(runs: Sequence[Identity], families: Families | str | None) -> lis
         raise MmeError(f"--families gives no family: {where}. Give a table with {listing(found, 5)}.")
     if levels and (alone := [model for model, own in found.items() if not own]):
         warn(f"No family is known for {listing(alone)}; each is a family of its own.")
+    gcms, rcms = (_one_spelling(getattr(who, label) for who in runs) for label in ("gcm", "rcm"))
     return [
-        Run(
-            who.model,
-            who.member,
-            _filled(found[who.model], who.model, levels),
-            who.institute,
-            who.gcm,
-            who.rcm,
-        )
-        for who in runs
+        Run(who.model, who.member, _filled(found[who.model], who.model, levels), who.institute, gcm, rcm)
+        for who, gcm, rcm in zip(runs, gcms, rcms, strict=True)
     ]
+
+
+def _one_spelling(names: Iterable[str]) -> list[str]:
+    spellings: dict[str, str] = {}
+    return [spellings.setdefault(fold(name), name) for name in names]
 
 
 def _filled(own: tuple[str, ...], model: str, levels: int) -> tuple[str, ...]:

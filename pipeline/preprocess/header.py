@@ -1,5 +1,6 @@
 """Scanning one NetCDF file: its header, its time axis and a step or two of its values."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,10 +12,11 @@ from mme.errors import MmeError, listing
 from mme.execution.store import file_identity
 from mme.grids.api import read_grid
 from mme.grids.reading import UNNAMED
+from mme.preprocess.chunks import is_worth_inflating
 from mme.preprocess.classic import check_complete
 from mme.preprocess.dimensions import split_members
 from mme.preprocess.holdings import Fault, Field, Holding, Meaning, Unused
-from mme.preprocess.identity import Identity, identify, identity_in_name
+from mme.preprocess.identity import Identity, disagreements, identify, identity_in_name
 from mme.preprocess.netcdf import attribute, open_netcdf
 from mme.preprocess.plausibility import attempt, sample_of
 from mme.preprocess.reader import Reader
@@ -33,7 +35,7 @@ Finding = Holding | Fault | Unused
 
 _FREQUENCIES = {r"yr|year|ann": 12.0, r"seas|sem": 3.0, r"mon": 1.0, r"day|daily": 1 / 30.4}
 _SAMPLED_STEPS = 12
-_SAMPLED_BOXES = 2**22
+_SAMPLED_BOXES = 2**17
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,8 @@ def _meaning(variable: Any) -> Meaning:
         accumulation = "step"
     else:
         # ERA5's monthly means of tp are metres a day, and say only "m".
-        accumulation = "either" if variable.name == "tp" and units == "m" else ""
+        ambiguous = (variable.name == "tp" and units == "m") or re.search(r"time: *mean", methods)
+        accumulation = "either" if ambiguous else ""
     anomaly = "anom" in f"{variable.name} {standard_name} {long_name}".lower()
     kind = kind_of(variable.name, standard_name, long_name)
     return Meaning(variable.name, units, kind, long_name, anomaly, accumulation)
@@ -156,7 +159,16 @@ def _holdings(path: str, dataset: Any, name: str, identity: Identity, request: R
     extra = [dim for dim in variable.dimensions if dim not in (time_dim, *grid.dims)]
     members, merged = split_members(dataset, extra, identity, dict(request.select))
     gridded = grid.geometry is not None
-    field = Field(path, name, time_dim, grid.dims, members[0][1], merged, request.fill_values)
+    field = Field(
+        path,
+        name,
+        time_dim,
+        grid.dims,
+        members[0][1],
+        merged,
+        request.fill_values,
+        is_worth_inflating(variable),
+    )
     holding = Holding(
         path,
         identity,
@@ -168,7 +180,7 @@ def _holdings(path: str, dataset: Any, name: str, identity: Identity, request: R
         regions=("",) if gridded else tuple("" if name == UNNAMED else name for name in grid.names),
         state=file_identity(path),
         synthetic=attribute(dataset, "synthetic"),
-        notes=(*notes, *grid.notes),
+        notes=(*notes, *grid.notes, *disagreements(identity, identity_in_name(path))),
     )
     holding = _with_sample(holding, Reader(variable, field))
     return [replace(holding, identity=who, field=replace(field, fixed=fixed)) for who, fixed in members]
@@ -176,14 +188,17 @@ def _holdings(path: str, dataset: Any, name: str, identity: Identity, request: R
 
 def _with_sample(holding: Holding, reader: Reader) -> Holding:
     """Look at the first step, and at more only if that leaves a doubt: one month can be very dry."""
-    indices = holding.steps.spans["index"]
-    count = min(_SAMPLED_STEPS, len(indices))
+    spans = holding.steps.spans
+    count = min(_SAMPLED_STEPS, len(spans))
     # Seven steps apart, or 7 plus a multiple of 12, monthly data shows every season.
-    stride = max(1, (len(indices) // count - 7) // 12 * 12 + 7)
+    stride = max(1, (len(spans) // count - 7) // 12 * 12 + 7)
+    boxes = math.prod(reader.sizes[dim] for dim in reader.field.space_dims)
     blocks = []
-    for number, index in enumerate(indices[::stride][:count]):
-        block = reader.read(int(index), int(index) + 1).ravel()
-        blocks.append(block[:: block.size // _SAMPLED_BOXES + 1] if number else block)
+    for number, span in enumerate(spans[::stride][:count]):
+        # A few days at a few places say little about rain.
+        steps = min(int(span["count"]), _SAMPLED_BOXES // boxes + 1)
+        block = reader.read(int(span["index"]), int(span["index"]) + steps).ravel()
+        blocks.append(block[:: block.size // _SAMPLED_BOXES // 2 * 2 + 1] if number else block)
         if number in (0, count - 1):
             holding = replace(holding, sample=sample_of(np.concatenate(blocks), holding.meaning.kind))
             if holding.sample and holding.sample.high != 0 and isinstance(attempt(holding), Holding):

@@ -27,6 +27,8 @@ class Field:
     """A dimension whose entries fill each other's gaps."""
     fill_values: tuple[float, ...] = ()
     """Those that the user declared."""
+    deflated: bool = False
+    """Whether its chunks are worth inflating outside the library."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,10 @@ class Fault:
 
     def __str__(self) -> str:
         return f"{self.path}: {self.reason}" if self.path else self.reason
+
+
+class BadFiles(Exception):
+    """Faults that show only once the work has begun. Its argument is a list of them."""
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,6 @@ _CORDEX6_NAME = re.compile(
     rf"([^_]+)_([A-Z]{{3,4}}-\d+i?)_([^_]+)_([^_]+)_({MEMBER})_[^_]+_([^_]+)_(v\d+-r\d+)"
 )
 _UKCP_NAME = re.compile(r"([^_]+)_(rcp\d\d|sres-a1b)_(land-[a-z]+)_[^_]+_[^_]+_(\d\d)_")
-_CMIP3_NAME = re.compile(r"(?:^|[./])([^./]+)[./]([^./]+)[./](run\d+)(?:[./]|$)")
 _FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat))+$", re.I)
 
 
@@ -90,6 +89,10 @@ def stem(path: str) -> str:
 
 def without_dates(name: str) -> str:
     return _tidy(_DATE_WORD.sub("", name))
+
+
+def without_numbers(name: str) -> str:
+    return _tidy(re.sub(r"(?<![a-zA-Z0-9])\d+(?![a-zA-Z0-9])", "", name))
 
 
 def _tidy(name: str) -> str:
@@ -161,14 +164,26 @@ def identity_in_name(path: str) -> Identity:
 
 
 def _in_cmip3_path(path: str) -> Identity:
-    """CMIP3 names its model only in the folders: ``sresa1b/atm/mo/tas/MODEL/run1/tas_A1.nc``."""
-    match = _CMIP3_NAME.search("/".join(Path(path).absolute().parts[-5:]))
-    if not match:
+    """CMIP3 names its model in folders, ``sresa1b/atm/mo/tas/MODEL/run1/tas_A1.nc``, or between dots."""
+    if re.match(r"[a-z]+_[AO]\d", Path(path).name):
+        parts = Path(path).absolute().parts[-8:-1]
+    else:
+        parts = tuple(stem(path).split("."))
+    runs = [number for number, part in enumerate(parts) if re.fullmatch(r"run\d+", part)]
+    experiments = [part for part in parts if _EXPERIMENT_WORD.fullmatch(part)]
+    if not runs or not runs[-1] or not experiments or parts[runs[-1] - 1] in experiments:
         return Identity()
-    folders = [experiment_name(part) for part in Path(path).absolute().parts[-7:-1]]
-    known = [name for name in folders if name == HISTORICAL or _SCENARIO.fullmatch(name)]
-    swapped = experiment_name(match[2]) == HISTORICAL or _SCENARIO.fullmatch(experiment_name(match[2]))
-    return Identity(match[1 if swapped else 2], match[3], "".join(known[-1:]))
+    return Identity(parts[runs[-1] - 1], parts[runs[-1]], experiment_name(experiments[-1]))
+
+
+def disagreements(found: Identity, named: Identity) -> list[str]:
+    """Where a file's attributes contradict a name of the standard form."""
+    pairs = ((named.member, found.member), (named.experiment, found.experiment)) if named.variable else ()
+    return [
+        f"a file's name says {in_name} but its attributes say {said}, which is used"
+        for in_name, said in pairs
+        if not fold(in_name).startswith(fold(said))
+    ]
 
 
 def labels_in_folder(name: str) -> Identity:

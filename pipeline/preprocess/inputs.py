@@ -23,7 +23,7 @@ from mme.preprocess.selection import (
 )
 from mme.preprocess.settings import IngestSettings
 from mme.preprocess.units import compact, conversion_of
-from mme.preprocess.variables import OTHER, PRECIPITATION, TEMPERATURE, kind_of
+from mme.preprocess.variables import OTHER, PRECIPITATION, TEMPERATURE, could_stand_for, kind_of
 
 _USUAL_VARIABLE = {TEMPERATURE: "tas", PRECIPITATION: "pr"}
 
@@ -53,12 +53,10 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
     scans = {"models": models, "obs": Scan(), "climatology": Scan()}
     wanted = settings.obs_var or variable or None
     for path in settings.obs:
-        _scan_observed(
-            [path], replace(request, role="obs", variable=wanted), settings, execution, scans["obs"]
-        )
+        _scan_observed(path, replace(request, role="obs", variable=wanted), settings, execution, scans["obs"])
     if isinstance(settings.obs_climatology, str):
         request = replace(request, role="climatology", variable=variable or None)
-        _scan_observed([settings.obs_climatology], request, settings, execution, scans["climatology"])
+        _scan_observed(settings.obs_climatology, request, settings, execution, scans["climatology"])
     _separate(scans, ledger)
     choose_models(models, settings.models, settings.exclude, ledger)
     scenario = choose_scenario(models, settings.scenario, ledger)
@@ -67,9 +65,8 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
     for scan in scans.values():
         choose_versions(scan, ledger)
         ledger.fault(scan.faults)
-        for unused in scan.unused:
-            if not unused.variables:
-                ledger.leave_out(unused.path, unused.reason)
+        for reason, alike in grouped(scan.unused, lambda unused: unused.reason).items():
+            ledger.leave_out(listing((unused.path for unused in alike), 3), reason)
     _check_selections(settings, scans)
     holdings = _interpret(scans, variable, settings, ledger)
     lost_climatology = isinstance(settings.obs_climatology, str) and not holdings["climatology"]
@@ -78,15 +75,18 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
 
 
 def _scan_observed(
-    paths: Sequence[str], request: Request, settings: IngestSettings, execution: Execution, into: Scan
+    path: str, request: Request, settings: IngestSettings, execution: Execution, into: Scan
 ) -> None:
-    scan = scan_paths(paths, request, execution)
+    scan = scan_paths([path], request, execution)
     if not scan.holdings and not scan.faults and request.variable and not settings.obs_var:
-        scan = scan_paths(paths, replace(request, any_name=True), execution)
+        scan = scan_paths([path], replace(request, any_name=True), execution)
         for name in sorted({holding.meaning.variable for holding in scan.holdings}):
-            warn(f"{listing(paths)} has no {request.variable}; its only variable, {name}, is used.")
+            warn(f"{path} has no {request.variable}; its only variable, {name}, is used.")
     choose_variable(scan, request.variable, "--obs-var")
     ignore_other_variables(scan, request.variable or "")
+    for unused in scan.unused:
+        if request.variable and any(could_stand_for(name, request.variable) for name in unused.variables):
+            warn(f"{unused.path} is not used: {unused.reason}. To use it, give it its own --obs.")
     into.add([*scan.holdings, *scan.faults, *scan.unused])
 
 
@@ -145,15 +145,14 @@ def _interpret(
 
 def _kind(holdings: Sequence[Holding], variable: str, settings: IngestSettings) -> str:
     """What the values are, for the files that do not say."""
-    kinds = [*(holding.meaning.kind for holding in holdings), kind_of(variable)]
-    for units in {*(holding.meaning.units for holding in holdings), *(units for _, units in settings.units)}:
-        if units and (conversion := conversion_of(units, "")):
-            kinds.append(conversion.kind)
-    if known := sorted(
-        filter(None, kinds[:1] if kinds[:1] != [""] else kinds), key=lambda kind: (kind == OTHER, kind)
-    ):
+    units = [*(holding.meaning.units for holding in holdings), *(units for _, units in settings.units)]
+    kinds = [kind_of(variable), *(holding.meaning.kind for holding in holdings)]
+    kinds += [
+        conversion.kind for text in dict.fromkeys(units) if text and (conversion := conversion_of(text, ""))
+    ]
+    if known := [kind for kind in kinds[1:2] + kinds if kind]:
         return known[0]
-    if all(holding.sample and 200 < holding.sample.median < 320 for holding in holdings[:1]):
+    if all(holding.sample and 200 < holding.sample.median < 320 for holding in holdings):
         return TEMPERATURE
     warn("The input names neither a known variable nor units. Give --var or --units to have it checked.")
     return OTHER

@@ -20,6 +20,11 @@ class Ledger:
     def leave_out(self, what: str, why: str) -> None:
         self.left_out[f"{what}: {why}"] = None
 
+    def drop(self, who: str, why: str) -> None:
+        """Leave out a run or a product that the user expects to be there."""
+        self.leave_out(who, why)
+        self.note(who, f"left out, because {why}")
+
     def note(self, who: str, clause: str) -> None:
         self._notes[clause][who] = None
 

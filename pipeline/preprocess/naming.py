@@ -12,7 +12,7 @@ import numpy as np
 
 from mme.preprocess.discover import version_name
 from mme.preprocess.holdings import Holding
-from mme.preprocess.identity import labels_in_folder, without_dates
+from mme.preprocess.identity import labels_in_folder, without_dates, without_numbers
 from mme.preprocess.steps import spacing_of, steps_of
 
 Item = TypeVar("Item")
@@ -30,7 +30,7 @@ def name_after_files(holdings: Sequence[Holding]) -> list[Holding]:
     """Join nameless files that differ only by their dates, and tell apart those that share a name."""
     named = [holding for holding in holdings if not holding.identity.named_after_file]
     nameless = [_with_folder_labels(holding) for holding in holdings if holding.identity.named_after_file]
-    for name, alike in grouped(nameless, lambda holding: without_dates(holding.identity.model)).items():
+    for name, alike in grouped(_join_numbered(nameless), lambda h: without_dates(h.identity.model)).items():
         folders = grouped(alike, _own_folder) if _clash(alike) else {_own_folder(alike[0]): alike}
         common = os.path.commonpath(list(folders))
         for folder, group in folders.items():
@@ -41,6 +41,24 @@ def name_after_files(holdings: Sequence[Holding]) -> list[Holding]:
                 model = "_".join(filter(None, (prefix, own))) or holding.identity.model
                 named.append(replace(holding, identity=replace(holding.identity, model=model)))
     return named
+
+
+def _join_numbered(holdings: Sequence[Holding]) -> list[Holding]:
+    """Give one name to files such as data_0.nc and data_1.nc, if each begins where another ends."""
+
+    def series(holding: Holding) -> tuple[str, Path, object]:
+        return without_numbers(holding.identity.model), _own_folder(holding), holding.grid
+
+    joined = []
+    for (name, *_), alike in grouped(holdings, series).items():
+        numbered = len({without_dates(holding.identity.model) for holding in alike}) > 1
+        one_run = len({(holding.identity.member, holding.identity.experiment) for holding in alike}) == 1
+        ordered = sorted((holding.steps for holding in alike), key=lambda steps: steps.start)
+        in_line = all(abs(other.start - one.end) < 1 for one, other in itertools.pairwise(ordered))
+        if name and numbered and one_run and in_line and not _clash(alike):
+            alike = [replace(holding, identity=replace(holding.identity, model=name)) for holding in alike]
+        joined += alike
+    return joined
 
 
 def _with_folder_labels(holding: Holding) -> Holding:

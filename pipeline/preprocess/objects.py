@@ -21,7 +21,7 @@ class Shelf:
     """Writes objects to temporary files, so that they pass through the same checks as any other."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.count = folder, 0
+        self.folder = folder
 
     def paths(self, given: Givens | None, default: str) -> list[str]:
         if given is None:
@@ -31,7 +31,9 @@ class Shelf:
         if isinstance(given, Mapping):
             return [self.path(item, str(name), named=True) for name, item in given.items()]
         items = list(given)
-        return [self.path(item, f"{default}{n}" if items[1:] else default) for n, item in enumerate(items, 1)]
+        return [
+            self.path(item, f"{default}_{n}" if items[1:] else default) for n, item in enumerate(items, 1)
+        ]
 
     def path(self, item: Any, name: str, *, named: bool = False) -> str:
         if isinstance(item, str | os.PathLike) and not named:
@@ -52,9 +54,9 @@ class Shelf:
                 variable.encoding["dtype"] = "float64"
         dataset.encoding = {}
         dataset.attrs = {**item.attrs, **({"source_id": name} if named else {})}
-        self.count += 1
-        path = self.folder / str(self.count) / f"{re.sub(r'[^-+. 0-9A-Za-z_]', '_', name)}.nc"
-        path.parent.mkdir()
+        path = self.folder / f"{re.sub(r'[^-+. 0-9A-Za-z_]', '_', name)}.nc"
+        while path.exists():
+            path = path.with_stem(f"{path.stem}_")
         try:
             with dask.config.set(scheduler="synchronous"):
                 dataset.to_netcdf(path, engine="netcdf4")

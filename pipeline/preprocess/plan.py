@@ -12,9 +12,8 @@ from mme.arrays import Array
 from mme.checks import Period
 from mme.errors import listing
 from mme.execution.tasks import Task
-from mme.formats.timeline import season_months
 from mme.preprocess.calendars import MONTH_NAMES, span_label
-from mme.preprocess.holdings import Holding
+from mme.preprocess.holdings import Field, Holding
 from mme.preprocess.ledger import Ledger
 from mme.preprocess.plausibility import possible_range
 from mme.preprocess.reduce import TERM, Part, Recipe
@@ -24,7 +23,9 @@ from mme.preprocess.splice import gaps, join
 from mme.preprocess.units import Conversion
 
 PIECE_VALUES = 2**23
-_SECONDS_A_VALUE = 2e-8
+_SECONDS_A_VALUE = 8e-9
+_SECONDS_A_FILE = 0.005
+_LONGEST_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def plan_source(source: Source, season: str, years: Period | None, ledger: Ledge
     spans, codes = joined.spans[kept], joined.codes[kept]
     for note in joined.notes if spans.size else ():
         ledger.note(source.name, note)
-    if missing := gaps(joined.spans, len(season_months(season)), first * 12, last * 12 + 12):
+    if missing := gaps(source.holdings, season, first * 12, last * 12 + 12):
         ledger.note(
             source.name, f"there is no data for {listing(missing, 5)}; steps that need it are missing"
         )
@@ -124,6 +125,8 @@ class Order:
     recipe: Recipe
     repeats: Array
     states: tuple[Any, ...]
+    seconds: float
+    """Roughly how long it takes."""
 
     def task(self, work: Callable[[Recipe], Mapping[str, Array]]) -> Task:
         recipe = self.recipe
@@ -132,23 +135,30 @@ class Order:
         return Task(partial(work, recipe), (work.__name__, self.states, parts, numbers))
 
     @property
-    def seconds(self) -> float:
-        boxes = max(math.prod(operator.window_shape) for operator in self.recipe.operators.values())
-        return float(self.recipe.terms["count"].sum()) * (boxes + 2000) * _SECONDS_A_VALUE
+    def deflated(self) -> bool:
+        return all(isinstance(part.content, Field) and part.content.deflated for part in self.recipe.parts)
 
 
 def orders_of(
     plan: Plan, season: str, operator_of: Callable[[Holding], Any], shape: tuple[int, ...]
 ) -> list[Order]:
-    boxes = math.prod(shape)
-    pieces, repeat_pieces = (piece_of(codes, season, boxes) for codes in (plan.codes, plan.repeat_codes))
-    needed = np.isin(plan.repeat_codes, plan.codes)
-    return [
-        _order(
-            plan.only(pieces == piece), plan.repeats[needed & (repeat_pieces == piece)], operator_of, shape
-        )
-        for piece in np.unique(pieces)
-    ]
+    """A task for each piece, or several for a long one, so that workers share it and a kill loses little."""
+    orders = []
+    pieces = piece_of(plan.codes, season, math.prod(shape))
+    for piece in np.unique(pieces):
+        codes = np.unique(plan.codes[pieces == piece])
+        count = math.ceil(_seconds(plan.only(pieces == piece)) / _LONGEST_SECONDS)
+        for part in np.array_split(codes, min(count, len(codes))):
+            repeats = plan.repeats[np.isin(plan.repeat_codes, part)]
+            orders.append(_order(plan.only(np.isin(plan.codes, part)), repeats, operator_of, shape))
+    return orders
+
+
+def _seconds(plan: Plan) -> float:
+    boxes = max(math.prod(holding.grid.shape) if holding.grid else 1 for holding in plan.used)
+    return (
+        float(plan.spans["count"].sum()) * (boxes + 200) * _SECONDS_A_VALUE + len(plan.used) * _SECONDS_A_FILE
+    )
 
 
 def _order(
@@ -163,18 +173,18 @@ def _order(
     numbers, terms["file"] = np.unique(spans["file"], return_inverse=True)
     holdings: Sequence[Holding] = [plan.source.holdings[number] for number in numbers]
     parts, operators, offsets = [], {}, np.zeros(len(spans))
+    keys: dict[int, str] = {}
     for number, holding in enumerate(holdings):
         own, operator, conversion = terms["file"] == number, operator_of(holding), conversion_for(holding)
         terms["weight"][own] = shares[own] * conversion.factors(spans[own], holding.steps.calendar)
         offsets[own] = conversion.offset * shares[own] * spans["count"][own]
         content = holding.field or np.asarray(holding.values)
-        parts.append(
-            Part(holding.path, content, operator.key, conversion.kind, possible_range(holding, conversion))
-        )
-        operators[operator.key] = operator
+        key = keys[id(operator)] = keys.get(id(operator)) or operator.key
+        parts.append(Part(holding.path, content, key, conversion.kind, possible_range(holding, conversion)))
+        operators[key] = operator
     ordered = terms[np.argsort(terms["sum"], kind="stable")]
     recipe = Recipe(tuple(parts), ordered, np.bincount(terms["sum"], offsets), len(codes), operators, shape)
-    return Order(codes, recipe, repeats, tuple(holding.state for holding in holdings))
+    return Order(codes, recipe, repeats, tuple(holding.state for holding in holdings), _seconds(plan))
 
 
 def conversion_for(holding: Holding) -> Conversion:

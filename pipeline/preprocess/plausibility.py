@@ -129,14 +129,16 @@ def _check_typical(
             return
         if typical > high and insist and typical < 3 * high:
             return
-    example = "UNITS" if kind == PRECIPITATION else "degC" if typical < low else "K"
-    hint = " If these are observed anomalies, give --obs-climatology." if example == "degC" else ""
-    hint = (
-        " For a desert, confirm the units in the same way." if example == "UNITS" and typical < low else hint
-    )
+    if kind == PRECIPITATION:
+        example, hint = "UNITS", " For a desert, confirm the units in the same way." * (typical < low)
+    elif typical < low:
+        example, hint = "degC", " If these are observed anomalies, give --obs-climatology."
+    else:
+        example, hint = "K", ""
+    converted = "" if typical == raw else f", or {typical:.4g} {conversion.units}"
     raise MmeError(
-        f"{meaning.variable or 'a value'} is typically {raw:.4g} {units}, or {typical:.4g} {conversion.units}, "
-        f"which is not plausible. If the units are false, give the true ones: --units {example}, or "
+        f"{meaning.variable or 'a value'} is typically {raw:.4g} {units}{converted}, which is not plausible. "
+        f"If the units are false, give the true ones: --units {example}, or "
         f"--units '{Path(holding.path).name}={example}' for this file alone.{hint}"
     )
 

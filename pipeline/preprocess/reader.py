@@ -3,19 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import netCDF4
 import numpy as np
 
 from mme.arrays import Array
+from mme.execution.tasks import NETCDF_LOCK
+from mme.preprocess.chunks import Inflater, open_inflater
 from mme.preprocess.holdings import Field
 from mme.preprocess.netcdf import attribute, explained, open_netcdf
 
 Window = tuple[tuple[slice, ...], ...]
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**20
 _CACHE_BYTES = 2**28
 
 
@@ -34,6 +36,7 @@ class Reader:
     """Blocks of shape (step, *window) from an open variable."""
 
     block_values = _BLOCK_VALUES
+    inflater: Inflater | None = None
 
     def __init__(self, variable: Any, field: Field, window: Window | None = None) -> None:
         variable.set_auto_maskandscale(False)
@@ -68,7 +71,8 @@ class Reader:
         """The window in parts whose chunks the cache can hold, each with its rows in the whole window."""
         if not self.window or not self.chunks_are_reused or self.layer_bytes(self.window) <= _CACHE_BYTES:
             return [((), self.window)]
-        height, bands, done = self.chunks[self.field.space_dims[0]], [], 0
+        height, done = self.chunks[self.field.space_dims[0]], 0
+        bands: list[tuple[tuple[slice, ...], Window]] = []
         for part in self.window[0]:
             edges = [part.start, *range((part.start // height + 1) * height, part.stop, height), part.stop]
             for start, stop in itertools.pairwise(edges):
@@ -93,8 +97,7 @@ class Reader:
         parts = []
         for corner in itertools.product(*window):
             index |= dict(zip(field.space_dims, corner, strict=True))
-            with explained(field.path):
-                part = np.asarray(self.source[tuple(index[dim] for dim in self.dims)])
+            part = self._raw(tuple(index[dim] for dim in self.dims))
             parts.append(part.transpose([kept.index(dim) for dim in order]))
         for axis, slices in enumerate(reversed(window), 1):
             if (count := len(slices)) > 1:
@@ -103,6 +106,13 @@ class Reader:
         if field.merged_dim is not None:
             values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
         return values if field.time_dim is not None else values[None]
+
+    def _raw(self, index: tuple[int | slice, ...]) -> Array:
+        with explained(self.field.path):
+            if self.inflater is not None:
+                return self.inflater[index]
+            with NETCDF_LOCK:
+                return np.asarray(self.source[index])
 
     def _decode(self, raw: Array) -> Array:
         packed = raw.dtype.kind != "f" or self.scale.size or self.offset.size
@@ -147,11 +157,22 @@ class TableReader:
 
 @contextmanager
 def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
-    with open_netcdf(field.path) as dataset:
-        variable = dataset.variables[field.variable]
-        reader = Reader(variable, field, window)
-        if reader.chunks:
-            reused = reader.chunks_are_reused or any(len(parts) > 1 for parts in reader.window)
-            layer = max(reader.layer_bytes(window) for _, window in reader.bands)
-            variable.set_var_chunk_cache(min(layer, _CACHE_BYTES) if reused else 0, 10007)
+    """A reader that other threads' readers can work beside."""
+    stack = ExitStack()
+    try:
+        with NETCDF_LOCK, explained(field.path):
+            variable = stack.enter_context(open_netcdf(field.path)).variables[field.variable]
+            reader = Reader(variable, field, window)
+            if reader.chunks:
+                reused = reader.chunks_are_reused or any(len(parts) > 1 for parts in reader.window)
+                layer = max(reader.layer_bytes(window) for _, window in reader.bands)
+                cache_bytes = min(layer, _CACHE_BYTES) if reused else 0
+                variable.set_var_chunk_cache(cache_bytes, 10007)
+                if field.deflated:
+                    reader.inflater = stack.enter_context(open_inflater(field.path, variable, cache_bytes))
+                    # One step a read lets the second side of the seam find its chunk in the cache.
+                    reader.block_values = reader.block_values if reader.chunks_are_reused or not reused else 1
         yield reader
+    finally:
+        with NETCDF_LOCK:
+            stack.close()

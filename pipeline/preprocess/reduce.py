@@ -1,5 +1,6 @@
 """The work of one task: weighted sums of a run's steps, then regridding, in bounded memory."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mme.arrays import Array
+from mme.arrays import Array, masked_mean
 from mme.errors import MmeError
 from mme.preprocess.holdings import Field
 from mme.preprocess.plausibility import impossible_value
@@ -50,8 +51,8 @@ class Recipe:
 
 
 def reduce_run(recipe: Recipe) -> dict[str, Array]:
-    """``values`` (step, *shape); for each pair its greatest ``difference``; ``faults`` (path, reason)."""
-    values = np.zeros((recipe.steps, *recipe.shape))
+    """``values`` (step, *shape), their ``means``, each pair's ``differences`` and the files' ``faults``."""
+    values, means = np.zeros((recipe.steps, *recipe.shape)), np.zeros(recipe.steps)
     differences = np.zeros((len(recipe.offsets) - recipe.steps) // 2)
     with _Files(recipe) as files:
         for first, last in files.batches():
@@ -60,14 +61,13 @@ def reduce_run(recipe: Recipe) -> dict[str, Array]:
                 sums[used] += recipe.operators[key].apply(native)
             sums += recipe.offsets[first:last].reshape(-1, *[1] * len(recipe.shape))
             if first < recipe.steps:
-                values[first:last] = sums
+                values[first:last], means[first:last] = sums, masked_mean(sums.reshape(len(sums), -1), 1)
             else:
                 one, other = (sums[start::2].reshape((last - first) // 2, -1) for start in (0, 1))
                 apart = np.where(np.isclose(one, other, rtol=1e-5, atol=1e-4), 0.0, np.abs(one - other))
                 pairs = slice((first - recipe.steps) // 2, (last - recipe.steps) // 2)
                 differences[pairs] = np.fmax.reduce(apart, axis=1, initial=0.0)
-    present = np.isfinite(values).reshape(recipe.steps, -1).any(axis=1)
-    return {"values": values, "present": present, "differences": differences, "faults": files.fault_table()}
+    return {"values": values, "means": means, "differences": differences, "faults": files.fault_table()}
 
 
 def boxes_seen(recipe: Recipe) -> dict[str, Array]:
@@ -159,13 +159,13 @@ def _accumulate(reader: Any, part: Part, terms: Array, totals: Array) -> None:
             if low <= high and (fault := impossible_value(low, high, part.possible, part.kind)):
                 raise MmeError(fault)
             edges = np.flatnonzero(np.diff(sums[first:last], prepend=-1, append=-1)).tolist()
-            for start, stop in zip(edges, edges[1:], strict=False):
+            for start, stop in itertools.pairwise(edges):
                 shares = weights[first + start : first + stop]
                 target[sums[first + start]] += np.einsum("t,t...->...", shares, values[start:stop])
 
 
 def _blocks(index: Array, boxes: int, most_values: int) -> Iterator[tuple[int, int]]:
-    """Stretches of sorted steps to read at once. A gap is read through only if that costs less than a call."""
+    """Stretches of sorted steps to read at once. A gap is read through if that costs less than a call."""
     breaks = np.flatnonzero((np.diff(index) - 1) * boxes > _CHEAP_VALUES) + 1
     steps = max(1, most_values // boxes)
     for first, end in zip([0, *breaks.tolist()], [*breaks.tolist(), len(index)], strict=True):

@@ -5,7 +5,7 @@ import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from mme.preprocess.holdings import Fault, Field
 from mme.preprocess.plan import Order, Plan, piece_of
 from mme.preprocess.reduce import Recipe
 
+_WORTH_PROCESSES = 60.0
+
 
 @dataclass(frozen=True)
 class Result:
@@ -28,12 +30,15 @@ class Result:
     orders: Sequence[Order]
     pieces: Sequence[Piece]
 
+    @cached_property
+    def means(self) -> Array:
+        """For each step, the plain mean over the boxes."""
+        return np.concatenate([piece.load("means") for piece in self.pieces])
+
     @property
     def present(self) -> Array:
         """The codes of the steps that have a value in some box."""
-        return np.concatenate(
-            [o.codes[p.load("present")] for o, p in zip(self.orders, self.pieces, strict=True)]
-        )
+        return np.concatenate([order.codes for order in self.orders])[np.isfinite(self.means)]
 
     def at(self, codes: Array) -> Array:
         """The values of some steps, NaN where the source has none."""
@@ -61,7 +66,10 @@ def run_orders(
     # The longest go first, so that the workers finish together.
     waiting = sorted((n for n in waiting if keys[n] not in done), key=lambda number: -orders[number].seconds)
     seconds = sum(orders[number].seconds for number in waiting)
-    pieces = run_tasks([tasks[number] for number in waiting], execution, "ingest", seconds=seconds)
+    # Threads save starting processes, if little of the work is inside the netCDF library.
+    unlocked = sum(orders[number].seconds for number in waiting if orders[number].deflated)
+    threads = 0.8 * seconds < unlocked < _WORTH_PROCESSES
+    pieces = run_tasks([tasks[n] for n in waiting], execution, "ingest", seconds=seconds, threads=threads)
     done |= {keys[number]: piece for number, piece in zip(waiting, pieces, strict=True)}
     pieces, faults = [done[key] for key in keys], []
     for key, piece in dict(zip(keys, pieces, strict=True)).items():

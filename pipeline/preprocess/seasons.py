@@ -14,7 +14,7 @@ TOLERANCE = 1e-6
 _LONGEST = 100_000
 
 
-def season_name(months: Sequence[int]) -> str:
+def season_name(months: Sequence[int] | Array) -> str:
     if len(months) == 12 and months[0] == 1:
         return "annual"
     return MONTH_NAMES[months[0] - 1] if len(months) == 1 else "".join(MONTH_NAMES[m - 1][0] for m in months)
@@ -96,8 +96,12 @@ def _unbounded_years(steps: Steps, stamp: float, season: str) -> tuple[Array, st
     whole_year = stamp < 0.04 or stamp > 11.9 or 5.95 < stamp < 6.1
     if season == "annual":
         usual = unknown or whole_year or 5.4 < stamp < 6.6
-        note = f"yearly steps without bounds, stamped in {MONTH_NAMES[0 if usual else int(stamp)]}, are taken as annual"
-        return steps.spans, "" if usual else f"{note}; give --season if they are not"
+        if usual:
+            return steps.spans, ""
+        return steps.spans, (
+            f"yearly steps without bounds, stamped in {MONTH_NAMES[int(stamp)]}, are taken as annual; "
+            "give --season if they are not"
+        )
     if not unknown and (whole_year or int(stamp) + 1 not in months):
         return steps.spans, ""
     year = steps.spans["start"] // 12 + (not unknown and int(stamp) + 1 > months[-1])

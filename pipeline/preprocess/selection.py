@@ -10,7 +10,7 @@ from mme.preprocess.holdings import Holding, Scan
 from mme.preprocess.identity import HISTORICAL, Identity, fold, is_scenario, natural_order
 from mme.preprocess.ledger import Ledger
 from mme.preprocess.naming import grouped
-from mme.preprocess.variables import could_stand_for, usual_name
+from mme.preprocess.variables import usual_name
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ def choose_variable(scan: Scan, wanted: str | None, option: str) -> str:
     if not scan.holdings and not scan.faults:
         where = listing((unused.path for unused in scan.unused if unused.variables), 3)
         if others:
-            raise MmeError(f"No {wanted} in {where}, only {listing(others, 40)}. Choose with {option}.")
+            lacking = f", not {wanted}" if wanted else ""
+            raise MmeError(f"{where} holds {listing(others, 40)}{lacking}. Choose a variable with {option}.")
         reasons = "; ".join(f"{unused.path}: {unused.reason}" for unused in scan.unused[:5])
         raise MmeError(f"{reasons or 'The input holds no values'}. Give files with a series in time.")
     return wanted or (found[0] if len(found) == 1 else usual_name("".join(found[:1])))
@@ -49,12 +50,9 @@ def keep(scan: Scan, test: Callable[[Identity], bool], why: str, ledger: Ledger)
 
 def ignore_other_variables(scan: Scan, variable: str) -> None:
     """A broken file of another variable is no reason to stop."""
-    scan.faults = [
-        fault
-        for fault in scan.faults
-        if not (variable and scan.holdings and fault.identity.variable)
-        or could_stand_for(fault.identity.variable, variable)
-    ]
+    ours = {usual_name(name) for name in ("", variable, *(h.meaning.variable for h in scan.holdings))}
+    if variable and scan.holdings:
+        scan.faults = [fault for fault in scan.faults if usual_name(fault.identity.variable) in ours]
 
 
 def _is_called(who: Identity, pattern: str) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mme.arrays import Array
+from mme.formats.timeline import season_months
 from mme.preprocess.calendars import month_label, span_label
 from mme.preprocess.holdings import Holding
 from mme.preprocess.identity import HISTORICAL, is_scenario
@@ -103,13 +104,15 @@ def _part(span: Array, first: int, count: int) -> Array:
     return part
 
 
-def gaps(spans: Array, season_length: int, first: float = -math.inf, last: float = math.inf) -> list[str]:
-    """The stretches missing from a series, other than the months outside its season."""
-    series = spans[spans["years"] == 1]
-    start, end = series["end"][:-1], series["start"][1:]
-    between_seasons = np.abs(end - start - (12 - season_length)) < TOLERANCE
-    missing = (end - start > TOLERANCE) & ~between_seasons & (end > first) & (start < last)
+def gaps(holdings: Sequence[Holding], season: str, first: float, last: float) -> list[str]:
+    """The stretches between two positions that no file covers and that touch the season."""
+    spans = np.concatenate([align(holding.steps, season)[0] for holding in holdings])
+    spans = np.sort(spans[spans["years"] == 1][["start", "end"]], order="start")
+    start, end = np.maximum.accumulate(spans["end"])[:-1], spans["start"][1:]
+    missing = (end - start > 10 * TOLERANCE) & (end > first) & (start < last)
+    months = {month - 1 for month in season_months(season)}
     return [
         f"{'' if a == round(a) and b == round(b) else 'part of '}{span_label(a, b)}"
         for a, b in zip(start[missing], end[missing], strict=True)
+        if months & {month % 12 for month in range(int(a), min(math.ceil(b), int(a) + 12))}
     ]

@@ -74,7 +74,7 @@ def steps_of(stamps: Stamps, notes: list[str], spacing: float = 1.0) -> Steps:
     """``spacing``, in months, is the length of a step if the stamps cannot tell."""
     calendar, at = stamps.calendar, stamps.at
     if stamps.bounds is not None:
-        return Steps(_from_bounds(stamps.bounds[:, 0], stamps.bounds[:, 1], calendar), calendar)
+        return Steps(_from_bounds(stamps.bounds[:, 0], stamps.bounds[:, 1], calendar, notes), calendar)
     if stamps.resolution == "undated":
         return Steps(whole_months(np.floor(at), 1, calendar, _UNDATED_YEARS), calendar, undated=True)
     lone = stamps if len(at) == 1 else None
@@ -115,20 +115,21 @@ def whole_months(first: Array, months: Array | int, calendar: str, years: Array 
     several = spans["years"] > 1
     if several.any():
         # A mean over years has the average February, whichever year it starts in.
-        first, total = spans["start"][several], 0.0
+        first, total = spans["start"][several], np.zeros(several.sum())
         for year in range(4):
             total = total + days_between(first + 12 * year, spans["end"][several] + 12 * year, calendar)
         spans["days"][several] = spans["length"][several] = total / 4
     return spans
 
 
-def _from_bounds(start: Array, end: Array, calendar: str) -> Array:
+def _from_bounds(start: Array, end: Array, calendar: str, notes: list[str]) -> Array:
     width, middle = end - start, (start + end) / 2
     usual = float(np.median(width))
     if usual < _SHORTEST_MONTH:
-        spacing = spacing_of(middle)
-        # Monthly means of a few instants a day, and ERA5's, can have bounds a day long.
-        if spacing > _SHORTEST_MONTH and len(start) > 2 and spacing < 1.5 and usual < 1.5 * _DAY:
+        if len(start) > 2 and _SHORTEST_MONTH < spacing_of(middle) < 1.5:
+            notes.append(
+                "there is a step a month, with bounds for part of it; each is taken as its month's mean"
+            )
             return whole_months(np.floor(middle), 1, calendar)
         if usual > 1.5 * _DAY:
             return _across_months(start, end, calendar)

@@ -79,6 +79,12 @@ def read_stamps(dataset: Any, time: Any, notes: list[str]) -> Stamps:
         raise MmeError("its time axis has missing values, so it may be half written. Download it again.")
     if np.array_equal(values - values[0], np.arange(12)) and values[0] in (0, 1) and "since" not in units:
         return undated_months()
+    month, day = (dataset.variables.get(name) for name in ("month", "day"))
+    if time.name == "year" and month is not None and month.dimensions == time.dimensions:
+        daily = day is not None and day.dimensions == time.dimensions
+        check_years(values)
+        at = position_of(values, _numbers(month), _numbers(day) if daily else np.ones_like(values), calendar)
+        return Stamps(at, calendar, None, "" if daily else "month")
     decode, resolution = _decoder(units, values, calendar)
     at = decode(values)
     check_years(at / 12)
@@ -169,7 +175,7 @@ def _read_bounds(
         except MmeError:
             continue
         if climatology or _bounds_fit(bounds, at):
-            return bounds
+            return _unclipped(bounds, at, notes)
     notes.append("the time bounds do not match the times, and are ignored")
     return None
 
@@ -180,3 +186,13 @@ def _bounds_fit(bounds: Array, at: Array) -> bool:
     near = (at >= bounds[:, 0] - slack) & (at <= bounds[:, 1] + slack)
     # Bounds copied from one step to all the others hold every time, and date none.
     return bool(near.all()) and len(np.unique(bounds.sum(axis=1))) >= len(np.unique(at)) / 2 + 0.5
+
+
+def _unclipped(bounds: Array, at: Array, notes: list[str]) -> Array:
+    """Some versions of CDO move a bound of each annual mean to its stamp, in the middle of the year."""
+    mid_year = (np.abs(at % 12 - 6) < 0.1) & (at % 12 != 6)
+    reach = np.abs(bounds - at[:, None])
+    clipped = mid_year & (reach.min(axis=1) < 1e-6) & (np.abs(reach.max(axis=1) - 5.75) < 0.35)
+    if clipped.any():
+        notes.append("the time bounds stop at the stamps in mid-year; the steps are taken as whole years")
+    return np.where(clipped[:, None], at[:, None] // 12 * 12 + [0, 12], bounds)

@@ -22,7 +22,7 @@ _NAMES = {
 _USUAL = {alias: name for name, aliases in _NAMES.items() for alias in (name, *aliases.split())}
 _KINDS = dict.fromkeys(("tas", "tasmax", "tasmin", "ts", "tos", "ta"), TEMPERATURE) | {"pr": PRECIPITATION}
 _ANCILLARY = re.compile(
-    r".*(bnds|bounds|vertices)|x?(lat|lon|long|latitude|longitude)|nav_l(at|on)|average_(t1|t2|dt)|stn|nobs"
+    r".*(bnds|bounds|vertices)|x?(lat|lon|long|latitude|longitude)|nav_l(at|on)|average_(t1|t2|dt)|stn|maea?|nobs|day(_of_year)?|date_number"
     r"|(calendar_|season_)?year|month(_number)?|yyyymm(dd)?|date(sec)?|(date|time)_written|expver|number|gwg?t?"
     r"|.*_(error|uncertainty|count|flag)|valid_yr_count|x?times?|valid_time|time_.*",
     re.I,
