@@ -53,9 +53,9 @@ def coexchangeable(boxes: Boxes, wanted: Array, results: Results, setting: Setti
             kappa=kappa,
             observed_years=setting.observed_years,
         )
-        found = summarise_student(batch, trend.mean, trend.scale, trend.dof, trend.noise_variance, setting)
+        found = summarise_student(batch, *trend.real, trend.noise_variance, setting)
         noise_variance = np.exp(theta[:, MODEL_NOISE])
         found |= summarise_consensus(
             batch, trend.consensus, trend.consensus_variance, noise_variance, setting
         )
-        fill(results, some, found | {"constraints": trend.constraints})
+        fill(results, some, found | {"constraints": batch.covering.sum(axis=1) - 1 - trend.real.dof})

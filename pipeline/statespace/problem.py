@@ -32,7 +32,8 @@ class Model:
         return used_parameters(forced=self.forcing is not None, with_models=self.with_models)
 
     def forcing_or_zeros(self, times: int) -> Array:
-        return np.zeros(times) if self.forcing is None else np.array(self.forcing, dtype=float)
+        """For the first ``times`` years."""
+        return np.zeros(times) if self.forcing is None else np.array(self.forcing[:times], dtype=float)
 
 
 class Data(NamedTuple):
