@@ -10,11 +10,11 @@ from mme.cli.options import common
 @click.option(
     "--by",
     metavar="place|year|model|method",
-    help="What a row stands for.  [default: place for a posterior, method for a skill file]",
+    help="What a row stands for.  [default: place, or method for a skill file]",
 )
 @common.group(common.output("table.csv"), common.quiet, common.config)
 def command(file: str, by: str | None, output: str, quiet: bool) -> None:
-    """Write a posterior or a skill file as a CSV table.
+    """Write a posterior, a budget or a skill file as a CSV table.
 
     \b
     Example:

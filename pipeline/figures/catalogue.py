@@ -3,15 +3,15 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 from matplotlib import style
 from matplotlib.figure import Figure
 
 from mme.errors import MmeError, listing, warn
-from mme.figures import change, fans, fields, joint, relationship, skill, sources
-from mme.figures.inputs import Inputs, mismatch
+from mme.figures import budget, change, fans, fields, joint, relationship, simulations, skill, sources
+from mme.figures.inputs import KINDS, Inputs, mismatch
 from mme.figures.places import is_grid
 from mme.figures.style import SETTINGS
 from mme.formats.files import kind_of, name_of
@@ -65,6 +65,16 @@ FIGURES = {
         ("posterior", "fit"),
         True,
     ),
+    "budget": Entry(
+        budget.draw_budget, "a file from `mme budget`", _holds("budget", "sd_floor"), ("budget",), True
+    ),
+    "simulation": Entry(
+        simulations.draw_simulation,
+        "a file from `mme simulate`",
+        _holds("simulation", "simulated"),
+        ("simulation", "ensemble"),
+        True,
+    ),
     "models": Entry(
         sources.draw_models,
         "an ensemble or a fit on a grid",
@@ -82,7 +92,7 @@ def choose(inputs: Inputs) -> str:
     """The figure that says most about these files."""
     lead = inputs.lead
     kind, local = kind_of(lead), inputs.at is not None or lead["cell_area"].size == 1
-    if kind in ("skill", "simulation"):
+    if kind in ("skill", "budget", "simulation"):
         return kind
     if kind != "posterior":
         return "models" if is_grid(lead) and not local else "relationship" if kind == "fit" else "fan"
@@ -130,6 +140,8 @@ def check_figure(name: str, inputs: Inputs) -> None:
 
 
 def draw(name: str, inputs: Inputs) -> Figure:
+    kinds = KINDS if name == "field" else FIGURES[name].uses
+    inputs = replace(inputs, datasets=[dataset for dataset in inputs.datasets if kind_of(dataset) in kinds])
     with _our_style():
         return fields.draw_field(inputs) if name == "field" else FIGURES[name].draw(inputs)
 

@@ -16,9 +16,9 @@ from mme.formats.space import centres, space_dims
 from mme.formats.status import Status
 from mme.tables.writing import write_csv
 
-BY = {"posterior": ("place", "year", "model"), "skill": ("method", "place", "model")}
+BY = {"posterior": ("place", "year", "model"), "skill": ("method", "place", "model"), "budget": ("place",)}
 """What a row can stand for; the first is the default."""
-_SPREAD = {"quantile": "q", "threshold": "above_", "test": "", "source": ""}
+_SPREAD = {"quantile": "q", "threshold": "above_", "test": "", "factor": "x"}
 """Dims that become several columns, and what goes before each label."""
 _DIMS = {"year": "time", "model": "model", "method": "method"}
 
@@ -32,13 +32,13 @@ def export(source: PathLike, output: PathLike, by: str | None = None) -> int:
         by = by or BY[kind][0]
         if by not in BY[kind]:
             raise MmeError(f"--by must be one of {', '.join(BY[kind])} for a {kind} file, not {by!r}.")
-        space = space_dims(dataset) if kind == "posterior" or by == "place" else ()
+        space = space_dims(dataset) if kind != "skill" or by == "place" else ()
         leading = ("method",) if kind == "skill" else ()
         dims = tuple(dict.fromkeys([*leading, *space, *([_DIMS[by]] if by in _DIMS else [])]))
         values = dict(_columns(dataset, dims))
         if not values:
             raise MmeError(f"{source} has no results by {by}. Leave out --by.")
-        columns = _keys(dataset, dims) | values | _context(dataset, dims, kind)
+        columns = _keys(dataset, dims) | values | _context(dataset, dims)
         shape = [dataset.sizes[dim] for dim in dims]
         cells = [np.broadcast_to(column, shape).ravel() for column in columns.values()]
         write_csv(output, list(columns), zip(*cells, strict=True))
@@ -85,10 +85,10 @@ def _label(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).replace(" ", "_")
 
 
-def _context(dataset: xr.Dataset, dims: tuple[str, ...], kind: str) -> dict[str, Any]:
+def _context(dataset: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:
     """Columns that keep a row meaningful once tables are joined."""
     context: dict[str, Any] = {}
-    if kind == "posterior":
+    if "status" in dataset:
         names = np.array([status.name.lower() for status in Status], dtype=object)
         context["status"] = names[_spread_out(dataset["status"], dims).astype(int)]
     for name in ("variable", "variable_units", "season", "scenario", "historical_period", "future_period"):

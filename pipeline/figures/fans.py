@@ -1,6 +1,7 @@
 """Series through time: the runs, the observations and the posterior's fan."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -62,7 +63,9 @@ def draw_fan(inputs: Inputs) -> Figure:
     )
     for place, axes in panels:
         for ensemble in ensembles:
-            draw_runs(axes, place.of(ensemble), observed=ensemble is ensembles[0], mean=not posteriors)
+            _draw_runs(axes, place.of(ensemble), mean=not posteriors)
+        if ensembles:
+            draw_observations(axes, place.of(ensembles[0]))
         for index, (name, posterior) in enumerate(zip(distinct_names(told), posteriors, strict=False)):
             here, name = place.of(posterior), name if len(posteriors) > 1 else ""
             if "trend_mean" in here:
@@ -109,7 +112,7 @@ def draw_lines(axes: Axes, year: Array, values: Array, label: str) -> None:
     axes.autoscale_view()
 
 
-def draw_runs(axes: Axes, here: xr.Dataset, *, observed: bool, mean: bool) -> None:
+def _draw_runs(axes: Axes, here: xr.Dataset, *, mean: bool) -> None:
     year, runs = by_year(here["simulated"])
     if holds_period_means(here):
         axes.plot(np.tile(year, len(runs)), runs.ravel(), ".", color=MUTED, markersize=2, zorder=4)
@@ -125,7 +128,10 @@ def draw_runs(axes: Axes, here: xr.Dataset, *, observed: bool, mean: bool) -> No
         axes.plot(
             year, consensus, color=colour_of(0), label=f"Mean of {counted(len(means), 'model')}", gid="mean"
         )
-    if observed and "observed" in here:
+
+
+def draw_observations(axes: Axes, here: xr.Dataset) -> None:
+    if "observed" in here:
         year, products = _observed_steps(here)
         for index, (name, values) in enumerate(zip(here["product"].values, products, strict=True)):
             named = f"Observed: {plain(name, 30)}" if len(products) <= len(_STYLES) else "Observed"
@@ -139,14 +145,21 @@ def _observed(axes: Axes, year: Array, values: Array, label: str, index: int) ->
         )
 
 
-def draw_bands(axes: Axes, year: Array, mean: Array, bands: dict[int, Array], colour: str, name: str) -> None:
-    """``bands`` holds the ends (2, year) of intervals, by their percentage. A named fan has just one."""
-    for depth, (percent, ends) in enumerate(list(bands.items())[: 1 if name else None]):
-        label = "" if name else f"{percent} % interval"
-        look = {"color": colour, "alpha": 0.22 + 0.12 * depth, "linewidth": 0, "zorder": 3}
-        axes.fill_between(year, *ends, label=label, gid=f"band {percent}", **look)  # type: ignore[arg-type]
-    label = f"Expected climate, 90 %: {name}" if name else "Expected climate"
+def draw_bands(
+    axes: Axes, year: Array, mean: Array, bands: dict[int, Array], colour: str, label: str
+) -> None:
+    """``bands`` holds the ends (2, year) of intervals, by their percentage, widest first."""
+    for depth, (percent, ends) in enumerate(bands.items()):
+        look: dict[str, Any] = {"color": colour, "alpha": 0.22 + 0.12 * depth, "linewidth": 0, "zorder": 3}
+        axes.fill_between(
+            year, ends[0], ends[1], label=f"{percent} % interval", gid=f"band {percent}", **look
+        )
     axes.plot(year, mean, color=colour, linewidth=1.6, zorder=4, label=label, gid="posterior")
+
+
+def _fan(axes: Axes, year: Array, mean: Array, bands: dict[int, Array], colour: str, name: str) -> None:
+    """One of several fans has a ``name``, and only its widest band."""
+    draw_bands(axes, year, mean, {90: bands[90]} if name else bands, colour, name or "Expected climate")
 
 
 def _yearly_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
@@ -156,7 +169,7 @@ def _yearly_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
         for low, high in _BANDS
         if {low, high} <= levels
     }
-    draw_bands(axes, year, here["trend_mean"].values, bands, colour, name)
+    _fan(axes, year, here["trend_mean"].values, bands, colour, name)
     if not name and "prediction_quantile" in here:
         ends = here["prediction_quantile"].sel(quantile=[0.05, 0.95]).values
         axes.plot(year, ends.T, "--", color=colour, linewidth=0.7, zorder=4, label="90 % of single years")
@@ -179,4 +192,4 @@ def _period_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
     bands = {
         round(100 * (high - low)): mean + np.outer(special.ndtri([low, high]), sd) for low, high in _BANDS
     }
-    draw_bands(axes, year, mean, bands, colour, name)
+    _fan(axes, year, mean, bands, colour, name)

@@ -48,7 +48,7 @@ def _draw_graticule(axes: Axes, frame: Frame) -> None:
     west, east, south, north = frame.box
     west, east = west + 1e-4, east - 1e-4
     polar = frame.kind == "polar"
-    meridians = np.arange(-120, 181, 60) if polar else _ticks(west, east, 6 if frame.kind == "wide" else 5)
+    meridians = np.linspace(-120, 180, 6) if polar else _ticks(west, east, 6 if frame.kind == "wide" else 5)
     parallels = _ticks(south + 1e-4, north - 1e-4, 3 if polar else 6)
     for parallel in parallels:
         line = frame.place(np.linspace(west, east, 361), parallel)
@@ -63,7 +63,7 @@ def _draw_graticule(axes: Axes, frame: Frame) -> None:
             _label_end(axes, frame, line, degrees(parallel, "NS"))
     # Meridians are labelled where they are furthest apart.
     start, end = (north, south) if north <= 0 and frame.kind != "wide" else (south, north)
-    for meridian in meridians:
+    for meridian in map(float, meridians):
         line = frame.place(meridian, np.linspace(start, end, 181))
         axes.plot(*line, color=INK, linewidth=0.25, alpha=0.35)
         _label_end(axes, frame, line, degrees(meridian, "EW"), across=frame.kind in ("wide", "curved"))

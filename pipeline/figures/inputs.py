@@ -12,7 +12,7 @@ from mme.figures.places import At
 from mme.formats.files import Source, kind_of, name_of, open_file
 from mme.formats.space import space_dims
 
-KINDS = ("posterior", "skill", "simulation", "fit", "ensemble")
+KINDS = ("posterior", "skill", "budget", "simulation", "fit", "ensemble")
 """In the order in which they decide what is drawn."""
 _SUBJECT = ("variable", "season", "scenario")
 _PERIODS = ("historical_period", "future_period")

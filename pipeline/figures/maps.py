@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Group:
         return cls(panels, make_scale([panel.values for panel in panels], label, palette, **options))
 
 
-class Sheet:
+class MapLayout:
     """Lone maps stand side by side over their scales; a group of several has rows of its own."""
 
     def __init__(self, groups: Sequence[Group]) -> None:
@@ -67,8 +68,12 @@ class Sheet:
     def draw(self, figure: Any) -> None:
         marks: list[Artist] = []
         for group, axes in zip(self.groups, self._axes(figure), strict=True):
-            for panel, one in zip(group.panels, axes, strict=True):
+            for panel, one in zip(group.panels, axes, strict=False):
                 marks += draw_map(one, self.frames[id(panel.dataset)], panel, group.scale)
+            # Blank axes fill a short row, so that all the scales line up.
+            for spare in axes[len(group.panels) :]:
+                spare.set_axis_off()
+                spare.set_box_aspect(self.frames[id(group.panels[0].dataset)].aspect)
             bar = figure.colorbar(
                 ScalarMappable(group.scale.norm, group.scale.colours),
                 ax=axes,
@@ -90,16 +95,13 @@ class Sheet:
             return [[axes] for axes in panel_grid(figure, len(self.groups), self.columns)]
         grid = figure.add_gridspec(sum(self.rows), self.columns)
         starts = np.cumsum([0, *self.rows]) * self.columns
-        return [
-            [figure.add_subplot(grid[int(start) + index]) for index in range(len(group.panels))]
-            for group, start in zip(self.groups, starts, strict=False)
-        ]
+        return [[figure.add_subplot(grid[index]) for index in range(*ends)] for ends in pairwise(starts)]
 
 
 def map_figure(groups: Sequence[Group], title: str, datasets: Sequence[xr.Dataset]) -> Figure:
-    sheet = Sheet(groups)
-    figure = new_figure(sheet.size, title, datasets, compress=True)
-    sheet.draw(figure)
+    layout = MapLayout(groups)
+    figure = new_figure(layout.size, title, datasets, compress=True)
+    layout.draw(figure)
     return figure
 
 
@@ -136,9 +138,9 @@ def _mark(axes: Axes, frame: Frame, dataset: xr.Dataset, flagged: Array, label: 
         look |= {"color": INK, "markeredgecolor": "white"}
         axes.plot(*frame.place(longitude, latitude), gid="flagged", **look)
         return Line2D([], [], label=label, **look)
-    row, column = np.nonzero(frame.spread(flagged) == 1)
-    quads = frame.corners[:, row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]]
-    outline = Path.make_compound_path_from_polys(np.moveaxis(quads, 0, -1))
+    mesh = np.moveaxis(frame.corners, 0, -1)
+    quads = np.stack([mesh[:-1, :-1], mesh[:-1, 1:], mesh[1:, 1:], mesh[1:, :-1]], axis=2)
+    outline = Path.make_compound_path_from_polys(quads[frame.spread(flagged) == 1])
     look = {"hatch": "////", "facecolor": "none", "edgecolor": INK, "linewidth": 0}
     axes.add_artist(PathPatch(outline, gid="flagged", rasterized=True, in_layout=False, **look))
     return Patch(label=label, **look)

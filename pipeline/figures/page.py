@@ -79,7 +79,8 @@ def _studies(inputs: Inputs) -> list[Inputs]:
             sets.append([dataset])
         else:
             own.append(dataset)
-    studies, faults = [], []
+    studies: list[Inputs] = []
+    faults: list[MmeError] = []
     for datasets in sets:
         study = Inputs(sorted(datasets, key=lambda one: -KINDS.index(kind_of(one))), inputs.at)
         try:
@@ -115,10 +116,14 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
         validation += [*records.scores(skill), *(_figure(name, Inputs([skill])) for name in shown)]
     if posteriors and not validation:
         validation = [tag("p", "No scores were given. ", tag("code", "mme validate"), " tests the methods.")]
+    budgets = [
+        part for one in study.of("budget") for part in (records.budget(one), _figure("budget", Inputs([one])))
+    ]
     return [
         *parts,
         *records.cautions(study),
         section("Figures", [_figure(*chosen) for chosen in _chosen_figures(study, everything)]),
+        section("Uncertainty budget", budgets),
         section("Models and runs", records.sources(study)),
         section("Assumptions", assumptions(study.datasets)),
         section("Flags and convergence", records.convergence(study)),
@@ -132,7 +137,7 @@ def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, In
     shown = replace(study, datasets=[*study.of("posterior"), *study.of("fit"), *study.of("ensemble")])
     if shown.datasets:
         possible = [name for name, entry in catalogue.FIGURES.items() if entry.possible(shown)]
-        skipped = {"joint", "budget"} | ({"change"} if shown.lead["cell_area"].size == 1 else set())
+        skipped = {"joint"} | ({"change"} if shown.lead["cell_area"].size == 1 else set())
         if "relationship" in possible:
             skipped.add("density")
         if not shown.of("ensemble") and "trend_mean" not in shown.lead:
@@ -141,11 +146,8 @@ def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, In
     for posterior in study.of("posterior"):
         fits = [fit for fit in everything.of("fit") if same_space(fit, posterior)]
         own = replace(study, datasets=[posterior, *fits])
-        yield from (
-            (name, own)
-            for name in ("joint", "budget")
-            if name in catalogue.FIGURES and catalogue.FIGURES[name].possible(own)
-        )
+        if catalogue.FIGURES["joint"].possible(own):
+            yield "joint", own
     for simulation in study.of("simulation"):
         yield "simulation", replace(study, datasets=[simulation, *study.of("ensemble")])
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from mme.arrays import Array
+from mme.figures.budget import gains, shares
 from mme.figures.inputs import Inputs
 from mme.figures.markup import Html, bullets, folded, table, tag
 from mme.figures.skill import ranked
@@ -13,7 +15,7 @@ from mme.figures.words import counted, distinct_names, models_in, period_of, per
 from mme.formats.files import kind_of, name_of
 from mme.formats.fit import PERIODS
 from mme.formats.provenance import settings_of
-from mme.formats.space import space_dims
+from mme.formats.space import area_weights, space_dims
 from mme.formats.status import Status, describe
 from mme.validation.skill import YARDSTICK
 
@@ -68,7 +70,7 @@ def _runs(dataset: xr.Dataset) -> list[Html]:
     if "run_mean" in dataset:
         usable = dataset["run_mean"].notnull().any(space_dims(dataset)).transpose("run", "period").values
         counts = np.array([usable[owners == name].sum(axis=0) for name in names])
-        used = counts.all(axis=1)
+        used = counts.min(axis=1) > 0
         for period, count in zip(PERIODS, counts.T, strict=True):
             columns[f"Used for {period_of(dataset, period)}"] = list(count * used)
         idle = ~usable.any(axis=1)
@@ -169,6 +171,21 @@ def scores(skill: xr.Dataset) -> list[Html]:
     return [tag("p", meaning), table(header, rows, "numbers")]
 
 
+def budget(dataset: xr.Dataset) -> Html:
+    known = np.isfinite(dataset["change_sd"].values)
+
+    def told(fields: dict[str, Array]) -> str:
+        means = (np.average(field[known], weights=area_weights(dataset)[known]) for field in fields.values())
+        return ", ".join(f"{name} {rounded(mean, 10)} %" for name, mean in zip(fields, means, strict=True))
+
+    where = ", averaged over the area" if known.size > 1 else ""
+    return tag(
+        "p",
+        f"Shares of the variance of the change under {dataset.attrs.get('method')}{where}: "
+        f"{told(shares(dataset))}. Narrowing with a larger ensemble: {told(gains(dataset))}.",
+    )
+
+
 def notes(inputs: Inputs) -> list[Html]:
     found = lines_of(inputs.datasets, "notes")
     return (
@@ -184,7 +201,7 @@ def commands(inputs: Inputs) -> list[Html]:
     rows = []
     for dataset in inputs.datasets:
         step = {"ensemble": "ingest", "posterior": "project", "skill": "validate", "simulation": "simulate"}
-        settings = settings_of(dataset, step.get(kind_of(dataset), "fit")) | {
+        settings = settings_of(dataset, step.get(kind_of(dataset), kind_of(dataset))) | {
             "seed": int(dataset.attrs.get("seed", 0))
         }
         told = "; ".join(

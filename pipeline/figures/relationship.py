@@ -91,8 +91,8 @@ def draw_relationship(inputs: Inputs) -> Figure:
     if heres:
         limits = panels[0].get_ylim()
         _densities(panels[1], by_variable(heres)[0], colours, upright=False)
-        own = panels[1].get_ylim()
-        panels[1].set_ylim(min(limits[0], own[0]), max(limits[1], own[1]))
+        low, high = panels[1].get_ylim()
+        panels[1].set_ylim(min(limits[0], low), max(limits[1], high))
     mark_zero(panels[0], vertical=False)
     add_legend(figure, panels)
     return figure

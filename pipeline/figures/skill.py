@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mme.figures.change import name_rows
 from mme.figures.colours import BETTER
 from mme.figures.inputs import Inputs
-from mme.figures.maps import Group, Panel, Sheet
+from mme.figures.maps import Group, MapLayout, Panel
 from mme.figures.places import is_grid
 from mme.figures.style import INK, LINES, add_legend, new_figure, panel_grid
 from mme.figures.words import plain, subject_of
@@ -26,12 +26,12 @@ def draw_skill(inputs: Inputs) -> Figure:
     skill = ranked(inputs.of("skill")[0])
     title, height = f"skill for the change in {subject_of(skill)}", 1.3 + 0.24 * skill.sizes["method"]
     if is_grid(skill):
-        sheet = Sheet(_maps(skill))
-        size, draw = sheet.size, sheet.draw
+        layout = MapLayout(_maps(skill))
+        size, draw = layout.size, layout.draw
     else:
         size, draw = _histograms_size(skill), lambda figure: _histograms(figure, skill)
     figure = new_figure((max(size[0], 6.5), size[1] + height), title, [skill], "each model left out in turn")
-    top, bottom = figure.subfigures(2, height_ratios=(height, size[1]), hspace=0.05)
+    top, bottom = figure.subfigures(2, height_ratios=(height, size[1]), hspace=0.05, squeeze=False).flat
     _scores(top, skill)
     draw(bottom)
     return figure

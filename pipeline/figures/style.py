@@ -97,7 +97,9 @@ def panel_grid(figure: Any, count: int, columns: int, **sharing: Any) -> list[Ax
 def add_legend(figure: Any, axes: Sequence[Axes], more: Sequence[Artist] = ()) -> None:
     """One legend under all the panels, with each label once."""
     handles = [handle for one in axes for handle in one.get_legend_handles_labels()[0]]
-    entries = {str(handle.get_label()): handle for handle in (*handles, *more)}
+    entries: dict[str, Artist] = {}
+    for handle in (*handles, *more):
+        entries.setdefault(str(handle.get_label()), handle)
     if entries:
         inches = figure.bbox.width / figure.dpi
         columns = int(inches // (0.6 + 0.062 * max(map(len, entries))))
