@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -67,7 +68,7 @@ def plan(
 ) -> Job:
     """``left_out``, another model's ``estimate`` of each variable, adds the statistics of section 5.3."""
     _check_pair(*fits)
-    models, decades = _common_models(*fits), np.intersect1d(*(fit["decade"].values for fit in fits))
+    models, decades = _common_models(*fits), np.intersect1d(fits[0]["decade"], fits[1]["decade"])
     regressors = decade_basis(decades, options.elbow).reshape(-1, 2)
     if not determines_trend(regressors, np.ones(len(decades))):
         raise MmeError(
@@ -189,14 +190,14 @@ def joint_change(
     noise = DECADE * np.array([1 / past.length, 1 / later.length, 1 / past.length + 1 / later.length])
     first, second = basis(past, options.elbow), basis(later, options.elbow)
     periods = np.array([[*first, noise[0]], [*(second - first), noise[2]]])
-    boxes, models = statistics.count.shape
+    boxes, models = statistics.decades.shape
     data = [*statistics, np.zeros((boxes, 2, 4, models)), centre, scale]
     read = len(statistics) + 1
     if "temperature_left_out" in inputs:
         mean, change = np.moveaxis(both("left_out"), -1, 0)
         data.append(np.stack([mean - centre, mean - centre + change, change], axis=1) / scale[:, None])
 
-    def advance(*arguments: Array) -> None:
+    def advance(*arguments: Any) -> None:
         chain.advance(Priors(), periods, *arguments[:read], *arguments[len(data) :])
 
     def summarise(draws: Array, *given: Array) -> Results:

@@ -11,8 +11,9 @@ import numpy as np
 from mme.arrays import Array
 from mme.compiled import compiled
 from mme.posteriors.rea_bivariate_data import TREND
-from mme.posteriors.rea_updates import Priors, draw_normal, draw_pair, draw_shape, inlined, internal
+from mme.posteriors.rea_updates import Priors, draw_normal, draw_shape, inlined
 from mme.sampling.linalg import draw_gaussian
+from mme.sampling.steps import draw_pair, step
 from mme.sampling.streams import Stream, gamma, normal, normals
 
 XI, SLOPE, BIAS = 0, 2, 3
@@ -94,7 +95,7 @@ def _noise_precision(first: float, second: float, slope: float) -> tuple[float, 
     return first + second * slope**2, -second * slope, second
 
 
-@internal
+@step
 def _add_models(
     count: Array, mean: Array, scatter: Array, model: Array, shared: Array, precision: Array, linear: Array
 ) -> None:
@@ -122,7 +123,7 @@ def _add_models(
             linear[3 + i] += tp * t + pp * p + mean[j, i] * (mean_tp * mean_t + mean_pp * mean_p)
 
 
-@internal
+@step
 def _draw_biases(
     stream: Stream,
     count: Array,
@@ -161,7 +162,7 @@ def _draw_biases(
     shared[LAMBDA_D + 1] = gamma(stream, priors.shape + models / 2) / (priors.rate + spread_p / 2)
 
 
-@internal
+@step
 def _draw_slopes(
     stream: Stream,
     count: Array,
@@ -188,7 +189,7 @@ def _draw_slopes(
     shared[LAMBDA_B] = gamma(stream, priors.shape + models / 2) / (priors.rate + spread / 2)
 
 
-@internal
+@step
 def _draw_precisions(
     stream: Stream,
     counts: Array,
@@ -217,7 +218,7 @@ def _draw_precisions(
         shared[RATE + variable] = gamma(stream, priors.shape + models * shape) / (priors.rate + total)
 
 
-@internal
+@step
 def _record(stream: Stream, periods: Array, trend: Array, shared: Array, out: Array) -> None:
     """A new model has its own xi and beta_x (5.3). Its biases cancel in its change."""
     slope = out[NEW_SLOPE] = shared[BETA_0] + normal(stream) / math.sqrt(shared[LAMBDA_B])

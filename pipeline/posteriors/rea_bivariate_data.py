@@ -77,8 +77,8 @@ def _detrended(values: Array, time: Array) -> Array:
 class Statistics(NamedTuple):
     """All that the chain reads. Arrays lead with (box)."""
 
-    count: Array
-    """Shape (box, model): decades with both variables; zero for an absent model."""
+    decades: Array
+    """Shape (box, model): how many have both variables; zero for an absent model."""
     mean: Array
     """Shape (box, model, 5): a model's mean of 1, the basis, its temperature and its precipitation."""
     scatter: Array
@@ -96,7 +96,7 @@ class Statistics(NamedTuple):
         cls, simulated: Array, observed: Array, noise: ObservedNoise, product_sd: Array, regressors: Array
     ) -> "Statistics":
         """From ``simulated`` (box, 2, model, decade) and ``observed`` (box, 2, decade)."""
-        used = np.isfinite(simulated).all(axis=1)
+        used = np.isfinite(simulated.sum(axis=1))
         count = used.sum(axis=-1).astype(float)
         columns = np.ones((*used.shape, 5))
         columns[..., 1:3], columns[..., 3:] = regressors, np.moveaxis(simulated, 1, -1)
@@ -148,7 +148,7 @@ def standardise(
     simulated: Array, observed: Array, least_variance: Array, product_variance: Array, regressors: Array
 ) -> Standardised:
     """The gamma priors depend on the units, so each variable is measured by the spread of the models."""
-    used = np.isfinite(simulated).all(axis=1)
+    used = np.isfinite(simulated.sum(axis=1))
     used &= used.sum(axis=-1, keepdims=True) >= LEAST_DECADES
     simulated = np.where(used[:, None], simulated, np.nan)
     flat = (len(simulated), 2, -1)
@@ -169,6 +169,6 @@ def standardise(
     status = first_fault(
         (~determines_trend(regressors, used.any(axis=1)), Status.NO_DATA),
         (models < LEAST_MODELS, Status.TOO_FEW_MODELS),
-        ((scale <= 1e-12 * np.abs(centre)).any(axis=1), Status.NO_VARIANCE),
+        ((scale - 1e-12 * np.abs(centre)).min(axis=1) <= 0, Status.NO_VARIANCE),
     )
     return Standardised(statistics, centre, scale, status)

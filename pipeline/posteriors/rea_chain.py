@@ -8,7 +8,8 @@ import numpy as np
 from mme.arrays import Array
 from mme.compiled import compiled
 from mme.posteriors.rea_gamma import fill_gamma, gamma_strips, tabled_gamma
-from mme.posteriors.rea_updates import Priors, accepts, draw_climate, inlined, log_growth, moments
+from mme.posteriors.rea_updates import Priors, draw_climate, inlined, log_growth, moments
+from mme.sampling.steps import accept
 from mme.sampling.streams import Stream, gamma, normal, normals, uniform
 
 QUANTITIES = ("historical", "change", "slope", "new_model_change")
@@ -111,6 +112,6 @@ def _draw_common_prior(stream: Stream, rate: float, squares: Array, priors: Prio
     growth, new_growth = log_growth(squares, rate), log_growth(squares, new_rate)
     log_ratio = (priors.shape - models) * step - priors.rate * (new_rate - rate) - (new_growth - growth)
     log_ratio -= (priors.shape + models) * math.log((priors.rate + new_growth) / (priors.rate + growth))
-    if accepts(stream, log_ratio):
+    if accept(stream, log_ratio):
         rate, growth = new_rate, new_growth
     return gamma(stream, priors.shape + models) / (priors.rate + growth), rate

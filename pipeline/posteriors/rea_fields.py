@@ -43,7 +43,7 @@ class PeriodMeans(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Array, observed_estimate: Array, observed_J: Array) -> "PeriodMeans":
-        present = np.isfinite(estimate).all(axis=-1)
+        present = np.isfinite(estimate.sum(axis=-1))
         x, change = np.moveaxis(np.where(present[..., None], estimate, np.nan), -1, 0)
         centre, count = masked_mean(x, axis=1), present.sum(axis=1)
         x = x - centre[:, None]

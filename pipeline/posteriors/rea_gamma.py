@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from mme.arrays import Array
-from mme.posteriors.rea_updates import inlined, internal
+from mme.posteriors.rea_updates import inlined
+from mme.sampling.steps import step
 from mme.sampling.streams import Stream, exponential, gamma, uniform
 
 LEFT, WIDTH, FLOOR, STRETCH, PEAK = range(5)
@@ -17,7 +18,7 @@ _STRIPS = 512
 _inlined_gamma = numba.njit(forceinline=True, error_model="numpy")(gamma.py_func)  # type: ignore[attr-defined]
 
 
-@internal
+@step
 def fill_gamma(stream: Stream, shape: float, out: Array) -> None:
     for index in range(len(out)):
         out[index] = _inlined_gamma(stream, shape)
@@ -50,7 +51,7 @@ def tabled_gamma(stream: Stream, shape: float, table: Array) -> float:
     return _within_strip(stream, shape, table[strip, LEFT], table[strip, WIDTH], table[strip, PEAK], height)
 
 
-@internal
+@step
 def _within_strip(
     stream: Stream, shape: float, left: float, width: float, peak: float, height: float
 ) -> float:

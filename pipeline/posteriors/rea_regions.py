@@ -123,7 +123,8 @@ def _run_block(
     def advance(*arguments: Any) -> None:
         *state, out = (array[0] for array in arguments[:-1])
         out = out.reshape(*out.shape[:2], 3, size)
-        rea_regions_chain.advance(Priors(), sweeps, first, *problem, *totals, *state, out, arguments[-1])
+        rest: list[Any] = [*problem, *totals, *state, out, arguments[-1]]
+        rea_regions_chain.advance(Priors(), sweeps, first, *rest)
 
     def summarise(draws: Array) -> Results:
         by_region, parts = np.moveaxis(draws[0].reshape(-1, 3, size), 0, -1), []

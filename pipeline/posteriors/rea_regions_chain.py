@@ -16,17 +16,8 @@ import numpy as np
 from mme.arrays import Array
 from mme.compiled import compiled
 from mme.posteriors.rea_gamma import fill_gamma
-from mme.posteriors.rea_updates import (
-    Priors,
-    accepts,
-    draw_climate,
-    draw_normal,
-    draw_pair,
-    draw_shape,
-    internal,
-    log_growth,
-    moments,
-)
+from mme.posteriors.rea_updates import Priors, draw_climate, draw_normal, draw_shape, log_growth, moments
+from mme.sampling.steps import accept, draw_pair, step
 from mme.sampling.streams import Stream, gamma, normal, normals
 
 MU, NU, BETA, PHI, THETA = range(5)
@@ -113,23 +104,23 @@ def advance(
                 _add_up(first, weight, region, model, region_totals, model_totals)
 
 
-@internal
+@step
 def _draw_interaction_shape(
     stream: Stream, squares: Array, shared: Array, priors: Priors, warming: bool
 ) -> None:
     """c, with every eta_ij integrated out (in place of 66): each gives (1 + squares / c)^-(c + 1)."""
-    c, step = shared[C], shared[C_STEP] * normal(stream)
-    new = c * math.exp(step)
-    log_ratio = priors.shape * step - priors.rate * (new - c)
+    c, jump = shared[C], shared[C_STEP] * normal(stream)
+    new = c * math.exp(jump)
+    log_ratio = priors.shape * jump - priors.rate * (new - c)
     log_ratio += (c + 1) * log_growth(squares, c) - (new + 1) * log_growth(squares, new)
-    accepted = accepts(stream, log_ratio)
+    accepted = accept(stream, log_ratio)
     if accepted:
         shared[C] = new
     if warming:
         shared[C_STEP] = min(shared[C_STEP] * (1.15 if accepted else 0.9), 4.0)
 
 
-@internal
+@step
 def _draw_reliabilities(
     stream: Stream,
     squares: Array,
@@ -148,8 +139,8 @@ def _draw_reliabilities(
     c, from_priors = shared[C], 0.0
     for j in range(models):
         counts[j] = sums[j] = 0.0
-    fill_gamma(stream, c + 1, weight.reshape(-1))
     for i in range(regions):
+        fill_gamma(stream, c + 1, weight[i])
         from_priors += priors.rate * variance[i] * (region[i, PHI] + region[i, THETA]) / models
         for j in range(models):
             weight[i, j] *= present[i, j] / (c + squares[i * models + j])
@@ -172,7 +163,7 @@ def _draw_reliabilities(
         proposed[j] = gamma(stream, shape + counts[j]) / (rate + sums[j])
         mean += proposed[j] / models
         log_ratio -= shares[j] * math.log(proposed[j] / model[LAMBDA, j])
-    if accepts(stream, log_ratio + power * math.log(mean)):
+    if accept(stream, log_ratio + power * math.log(mean)):
         shared[SHAPE] = shape
         for j in range(models):
             model[LAMBDA, j] = proposed[j] / mean
@@ -186,7 +177,7 @@ def _draw_reliabilities(
             weight[i, j] *= model[LAMBDA, j]
 
 
-@internal
+@step
 def _draw_regions(
     stream: Stream,
     historical: Array,
@@ -239,7 +230,7 @@ def _draw_regions(
             work[4, j] += weight[i, j] * theta * later
 
 
-@internal
+@step
 def _draw_biases(
     stream: Stream,
     observed: Array,
@@ -292,7 +283,7 @@ def _draw_biases(
     shared[PSI_0], shared[THETA_0], shared[BETA_0] = psi, theta, beta
 
 
-@internal
+@step
 def _record(stream: Stream, first: int, region: Array, shared: Array, out: Array) -> None:
     """A new model has its own lambda, pair of biases and eta_i (5.2)."""
     reliability = gamma(stream, shared[SHAPE]) / shared[RATE]
@@ -310,7 +301,7 @@ def _record(stream: Stream, first: int, region: Array, shared: Array, out: Array
             )
 
 
-@internal
+@step
 def _add_up(
     first: int, weight: Array, region: Array, model: Array, region_totals: Array, model_totals: Array
 ) -> None:

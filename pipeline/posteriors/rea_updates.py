@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 from mme.arrays import Array
 from mme.compiled import compile_with
+from mme.sampling.steps import accept, add_log, step
 from mme.sampling.streams import Stream, gamma, normal, uniform
 
-# Only kernels call these, and the wrappers for Python would take half of the time to compile them.
-_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-internal = compile_with(**_UNWRAPPED)
-inlined = compile_with(forceinline=True, **_UNWRAPPED)
+inlined = compile_with(forceinline=True, fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
 
 
 class Priors(NamedTuple):
@@ -38,7 +36,7 @@ class Moments(NamedTuple):
     yy: float
 
 
-@compile_with(forceinline=True, fastmath={"reassoc", "contract"}, **_UNWRAPPED)
+@inlined
 def moments(x: Array, y: Array, weights: Array) -> Moments:
     total = sum_x = sum_y = xx = xy = yy = 0.0
     for j in range(len(weights)):
@@ -52,16 +50,6 @@ def moments(x: Array, y: Array, weights: Array) -> Moments:
 @inlined
 def draw_normal(stream: Stream, precision: float, linear: float) -> float:
     return (linear + math.sqrt(precision) * normal(stream)) / precision
-
-
-@inlined
-def draw_pair(
-    stream: Stream, first: float, cross: float, second: float, linear_1: float, linear_2: float
-) -> tuple[float, float]:
-    """A bivariate normal, from the three entries of its precision and its linear term."""
-    ratio = cross / second
-    one = draw_normal(stream, first - ratio * cross, linear_1 - ratio * linear_2)
-    return one, draw_normal(stream, second, linear_2 - cross * one)
 
 
 @inlined
@@ -97,22 +85,15 @@ def draw_climate(
 
 
 @inlined
-def accepts(stream: Stream, log_ratio: float) -> bool:
-    return log_ratio >= 0 or uniform(stream) < math.exp(log_ratio)
-
-
-@inlined
 def log_growth(squares: Array, rate: float) -> float:
     """The sum of log(1 + squares / rate), with one logarithm for many terms."""
     total, product, scale = 0.0, 1.0, 1 / rate
     for index in range(len(squares)):
-        product *= 1 + squares[index] * scale
-        if product > 1e150:
-            total, product = total + math.log(product), 1.0
+        total, product = add_log(total, product, 1 + squares[index] * scale)
     return total + math.log(product)
 
 
-@internal
+@step
 def draw_shape(
     stream: Stream, shape: float, rate: float, counts: Array, squares: Array, priors: Priors, of_rate: Priors
 ) -> tuple[float, float]:
@@ -121,16 +102,16 @@ def draw_shape(
     The precisions are integrated out, and must be drawn next. Given them, as in 31, a large shape holds
     them together and they hold it large, so that it barely moves.
     """
-    step = normal(stream) * (2.0 if uniform(stream) < 0.5 else 3 / math.sqrt(len(counts)))
-    new_shape, new_rate = shape * math.exp(step), rate * math.exp(step)
-    log_ratio = (priors.shape + of_rate.shape) * step
+    jump = normal(stream) * (2.0 if uniform(stream) < 0.5 else 3 / math.sqrt(len(counts)))
+    new_shape, new_rate = shape * math.exp(jump), rate * math.exp(jump)
+    log_ratio = (priors.shape + of_rate.shape) * jump
     log_ratio -= priors.rate * (new_shape - shape) + of_rate.rate * (new_rate - rate)
     count, common = -1.0, 0.0
     base = math.lgamma(shape) - math.lgamma(new_shape)
     for j in range(len(counts)):
         if counts[j] != count:
             count = counts[j]
-            common = base + math.lgamma(new_shape + count) - math.lgamma(shape + count) - count * step
+            common = base + math.lgamma(new_shape + count) - math.lgamma(shape + count) - count * jump
         log_ratio += common + (shape + count) * math.log(1 + squares[j] / rate)
         log_ratio -= (new_shape + count) * math.log(1 + squares[j] / new_rate)
-    return (new_shape, new_rate) if accepts(stream, log_ratio) else (shape, rate)
+    return (new_shape, new_rate) if accept(stream, log_ratio) else (shape, rate)
