@@ -5,11 +5,21 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from hypothesis import settings
+from hypothesis import Phase, settings
+from toy import PERIODS, toy_ensemble
 
+import mme
 from mme.cli.main import cli
 
-settings.register_profile("mme", derandomize=True, deadline=None, max_examples=20, database=None)
+# Shrinking a failure can take minutes with examples this slow.
+settings.register_profile(
+    "mme",
+    derandomize=True,
+    deadline=None,
+    max_examples=20,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
 settings.load_profile("mme")
 
 
@@ -62,3 +72,13 @@ def thesis_fit(shared, run, tmp_path_factory):
     run("ingest", *sources, "--scenario", "rcp85", "--models", models, "-o", folder / "e.nc")
     run("fit", folder / "e.nc", "--historical", "1986-2005", "--future", "2016-2035", "-o", folder / "f.nc")
     return folder / "f.nc"
+
+
+@pytest.fixture(scope="session")
+def steps(tmp_path_factory):
+    """A folder with a small ensemble, and the fit and posterior of an undisturbed run."""
+    folder = tmp_path_factory.mktemp("steps")
+    mme.save(toy_ensemble(models=7, shape=(4, 6)), folder / "ensemble.nc")
+    mme.save(mme.fit(folder / "ensemble.nc", **PERIODS), folder / "fit.nc")
+    mme.save(mme.project(folder / "fit.nc"), folder / "posterior.nc")
+    return folder

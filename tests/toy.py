@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from mme.checks import parse_period
 from mme.formats.ensemble import Quantity, Run, build_ensemble
 from mme.formats.space import latlon_space, region_space
-from mme.formats.timeline import Timeline
+from mme.formats.timeline import Timeline, steps_within
 
 PERIODS = {"historical": "1981-2020", "future": "2080-2099"}
 
@@ -55,3 +56,14 @@ def true_mean(ensemble, period):
         .isel(time=((ensemble["year"] >= first) & (ensemble["year"] <= last)).values)
         .mean("time")
     )
+
+
+def period_means(ensemble):
+    """The same ensemble as two steps: its means over ``PERIODS``."""
+    periods = [parse_period(name, period) for name, period in PERIODS.items()]
+    means = ensemble.drop_dims("time").merge(Timeline.of_periods(periods).to_dataset())
+    for name in ensemble.data_vars.keys() & {"simulated", "observed"}:
+        field = ensemble[name]
+        steps = [field.values[:, steps_within(ensemble, period)].mean(axis=1) for period in periods]
+        means[name] = (field.dims, np.stack(steps, axis=1), field.attrs)
+    return means.assign_attrs(ensemble.attrs)

@@ -85,10 +85,14 @@ def describe_means(
         return Summary(mean[..., None], covariance, run_mean, run_variance, count, 0 * mean, constant)
 
     seen = masked_mean(observed, axis=2)
+    observations = summary(seen, np.isfinite(seen).astype(float), seen, 0)
+    # No spread of models backs up the observations' variance, so its own uncertainty must count.
+    dof = np.maximum(np.where(replicates[0] >= _LEAST_REPLICATES, replicates[0], replicates.sum(axis=0)), 3)
+    observations.covariance[:] *= (dof / (dof - 2))[:, None, None, None]
     return (
         summary(means[0], runs[0], run_means[0], 0),
         summary(means[1], runs[1], run_means[1], 1),
-        summary(seen, np.isfinite(seen).astype(float), seen, 0),
+        observations,
     )
 
 

@@ -15,6 +15,7 @@ from mme.posteriors.spread import Spread
 
 LEAST_PAIRS = 10
 _MOST_PAIRS = 200
+_THESIS_STARTS = range(1860, 1921)
 
 
 def historical_discrepancy(models: Spread, observed_estimate: Array, K: float) -> Array:
@@ -40,7 +41,7 @@ class Bootstrap:
 
     @classmethod
     def of(cls, fit: xr.Dataset, earlier: PeriodLike | None, centred: bool, method: str) -> "Bootstrap":
-        """``earlier`` bounds the first years of the pairs; by default all are used."""
+        """``earlier`` bounds the first years of the pairs: the thesis's if the record has them, else all."""
         record, periods = EarlierRecord.of(fit), Periods.of(fit)
         if record is None or len(record.starts) < LEAST_PAIRS:
             span = periods.future.last - periods.historical.first + LEAST_PAIRS
@@ -50,9 +51,9 @@ class Bootstrap:
                 f"{periods.historical.first}, and {name_of(fit)} has too few. Choose a nearer --future, or "
                 "use --method coexchangeable, neighbourhood, emergent, poor-mans, or grouped with --kappa."
             )
-        starts = record.starts
+        starts = _THESIS_STARTS if set(_THESIS_STARTS) <= set(record.starts) else record.starts
         if earlier is not None:
-            wanted = parse_period("earlier", earlier)
+            wanted, starts = parse_period("earlier", earlier), record.starts
             if wanted.first < starts[0] or wanted.last > starts[-1] or wanted.length < LEAST_PAIRS:
                 raise MmeError(
                     f"--earlier must be {LEAST_PAIRS} or more years within {starts[0]}-{starts[-1]}, the "

@@ -26,7 +26,7 @@ from mme.posteriors.summaries import student_summary, variance_factor
 
 SCALES = (0.25, 1.0, 4.0)
 """Multiples of the radius: local, regional and continental patterns count alike."""
-STRENGTHS = (0.25, 1.0, 4.0)
+STRENGTHS = (1 / 16, 1 / 2, 4.0)
 """Equally likely ratios of the variance that a pattern explains to the variance that it leaves."""
 
 

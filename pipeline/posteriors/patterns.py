@@ -96,7 +96,7 @@ class Patterns:
         left, right = np.triu_indices(self.sources)
         pair = np.empty((self.sources, self.sources), dtype=int)
         pair[left, right] = pair[right, left] = np.arange(len(left))
-        return packed.reshape(len(position), -1, len(left))[..., pair]
+        return np.take(packed.reshape(len(position), -1, len(left)), pair, axis=-1)
 
 
 def _cell_numbers(position: Array, width: float) -> Array:
@@ -114,6 +114,7 @@ def _blocks(fit: xr.Dataset, features: Sequence[int], boxes: int) -> Iterator[tu
         observed = block["observed_estimate"][list(features)].transpose(*dims, ...)
         yield (
             slice(start * columns, (start + step) * columns),
-            estimate.values.reshape(-1, *estimate.shape[2:]),
-            observed.values.reshape(-1, len(features)),
+            # The order of a sum follows the layout in memory, which must not depend on the tiles of the fit.
+            np.ascontiguousarray(estimate.values).reshape(-1, *estimate.shape[2:]),
+            np.ascontiguousarray(observed.values).reshape(-1, len(features)),
         )

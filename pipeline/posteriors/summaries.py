@@ -29,7 +29,7 @@ def variance_factor(dof: Array) -> Array:
     same 90 % interval stands in for it.
     """
     dof = np.asarray(dof, dtype=float)
-    finite = np.where(np.isinf(dof), 1.0, dof / np.where(dof > 2, dof - 2, np.nan))
+    finite = np.array(1 + 2 / np.where(dof > 2, dof - 2, np.nan))
     few = dof <= 2
     if few.any():
         finite[few] = (special.stdtrit(dof[few], 0.95) / special.ndtri(0.95)) ** 2

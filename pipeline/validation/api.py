@@ -52,7 +52,7 @@ def validate(
     Examples
     --------
     >>> skill = mme.validate("ensemble.nc", method=["coexchangeable", "emergent"])  # doctest: +SKIP
-    >>> skill.coverage.sel(method="emergent")  # doctest: +SKIP
+    >>> skill.coverage.sel({"method": "emergent"})  # doctest: +SKIP
     """
     settings = ValidateSettings.parse(
         method, mimic, historical, future, leave_out, given, boxes, seed, **options

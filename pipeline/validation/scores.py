@@ -6,7 +6,7 @@ from scipy import special
 from mme.arrays import Array, Results
 from mme.posteriors.request import REQUIRED_QUANTILES
 
-LEVELS = tuple(sorted({*special.ndtr(np.linspace(-3.3, 3.3, 44)).tolist(), *REQUIRED_QUANTILES}))
+LEVELS = tuple(sorted({*special.ndtr(np.linspace(-3.3, 3.3, 60)).tolist(), *REQUIRED_QUANTILES}))
 """Evenly spaced on the normal scale, which resolves the tails with few quantiles."""
 NOMINAL_COVERAGE = 0.9
 _FURTHEST = 6.0
