@@ -1,0 +1,33 @@
+# `make demo` and `make test` work on a fresh clone; both create .venv as needed.
+
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+
+.PHONY: demo test lint clean
+
+demo: .venv/.installed
+	test -f demo/Makefile || "$(BIN)/mme" sample demo
+	PATH="$(BIN):$$PATH" $(MAKE) -C demo
+
+test: .venv/.tools
+	"$(BIN)/pytest" -n 2 --dist loadfile
+
+# mypy cannot follow an editable install that renames folders, so it reads a copy laid out as installed.
+lint: .venv/.tools
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	rm -rf build/typed && mkdir -p build/typed && cp -r pipeline build/typed/mme && cp -r cli build/typed/mme/cli
+	cd build/typed && "$(BIN)/mypy" --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache mme
+
+clean:
+	rm -rf build demo
+
+.venv/.installed: pyproject.toml
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+.venv/.tools: pyproject.toml
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	"$(BIN)/pip" install --quiet --editable '.[test,lint]'
+	touch .venv/.installed $@
