@@ -56,8 +56,10 @@ def command(paths: tuple[str, ...], **options: Any) -> None:
     """
     from mme.formats.describe import describe_file
     from mme.preprocess.build import run_ingest
+    from mme.preprocess.discover import refuse_replacing
     from mme.preprocess.settings import IngestSettings
 
+    refuse_replacing(options["output"], [*paths, *options["obs"]])
     others = [options[name] for name in ("families", "obs_climatology", "grid", "regions", "mask")]
     inputs = [*paths, *options["obs"], *options["regrid_weights"], *filter(None, others)]
     run_step(

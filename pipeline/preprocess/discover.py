@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mme.errors import MmeError
+from mme.formats.files import check_writable, open_file
 from mme.preprocess.holdings import Fault, Unused
 
 _NETCDF = re.compile(r".*\.(nc[34]?|cdf|netcdf)(\.gz)?", re.I)
@@ -42,6 +43,15 @@ def find_files(paths: Sequence[str]) -> tuple[list[str], list[Fault | Unused]]:
         elif first.setdefault(same, path) != path:
             others.append(Unused(path, f"it is the same file as {first[same]}"))
     return sorted(first.values()), others
+
+
+def refuse_replacing(output: str, paths: Sequence[str]) -> None:
+    """Refuse an output that is raw data inside one of the folders given, unlike an earlier result."""
+    if Path(output).is_file():
+        try:
+            open_file(output).close()
+        except MmeError:
+            check_writable(output, tuple(find_files(paths)[0]))
 
 
 def _in_tree(root: str, others: list[Fault | Unused]) -> list[str]:

@@ -1,6 +1,5 @@
 """Scanning one NetCDF file: its header, its time axis and a step or two of its values."""
 
-import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -192,11 +191,10 @@ def _with_sample(holding: Holding, reader: Reader) -> Holding:
     count = min(_SAMPLED_STEPS, len(spans))
     # Seven steps apart, or 7 plus a multiple of 12, monthly data shows every season.
     stride = max(1, (len(spans) // count - 7) // 12 * 12 + 7)
-    boxes = math.prod(reader.sizes[dim] for dim in reader.field.space_dims)
     blocks = []
     for number, span in enumerate(spans[::stride][:count]):
         # A few days at a few places say little about rain.
-        steps = min(int(span["count"]), _SAMPLED_BOXES // boxes + 1)
+        steps = min(int(span["count"]), _SAMPLED_BOXES // reader.step_values + 1)
         block = reader.read(int(span["index"]), int(span["index"]) + steps).ravel()
         blocks.append(block[:: block.size // _SAMPLED_BOXES // 2 * 2 + 1] if number else block)
         if number in (0, count - 1):

@@ -43,6 +43,7 @@ class Reader:
         self.source, self.field, self.dims = variable, field, tuple(variable.dimensions)
         self.sizes = dict(zip(self.dims, variable.shape, strict=True))
         self.window = window or tuple((slice(0, self.sizes[dim]),) for dim in field.space_dims)
+        self.step_values = math.prod(self.sizes[dim] for dim in field.space_dims)
         self.scale, self.offset = _numbers(variable, "scale_factor")[:1], _numbers(variable, "add_offset")[:1]
         self.unsigned = attribute(variable, "_Unsigned").lower() == "true" and variable.dtype.kind == "i"
         self.fills = self._fills(variable)
@@ -149,7 +150,7 @@ class TableReader:
     bands = (((), ()),)
 
     def __init__(self, values: Array) -> None:
-        self.values = values
+        self.values, self.step_values = values, values.shape[1]
 
     def read(self, start: int, stop: int, window: Window | None = None) -> Array:
         return self.values[start:stop]

@@ -149,7 +149,7 @@ def _accumulate(reader: Any, part: Part, terms: Array, totals: Array) -> None:
     )
     for rows, window in reader.bands:
         target = totals[(slice(None), *rows)]
-        for first, last in _blocks(index, target[0].size, reader.block_values):
+        for first, last in _blocks(index, max(1, reader.block_values // target[0].size), reader.step_values):
             wanted = index[first:last] - index[first]
             values = reader.read(int(index[first]), int(index[last - 1]) + 1, window)
             if not np.array_equal(wanted, np.arange(len(values))):
@@ -164,10 +164,9 @@ def _accumulate(reader: Any, part: Part, terms: Array, totals: Array) -> None:
                 target[sums[first + start]] += np.einsum("t,t...->...", shares, values[start:stop])
 
 
-def _blocks(index: Array, boxes: int, most_values: int) -> Iterator[tuple[int, int]]:
+def _blocks(index: Array, steps: int, step_values: int) -> Iterator[tuple[int, int]]:
     """Stretches of sorted steps to read at once. A gap is read through if that costs less than a call."""
-    breaks = np.flatnonzero((np.diff(index) - 1) * boxes > _CHEAP_VALUES) + 1
-    steps = max(1, most_values // boxes)
+    breaks = np.flatnonzero((np.diff(index) - 1) * step_values > _CHEAP_VALUES) + 1
     for first, end in zip([0, *breaks.tolist()], [*breaks.tolist(), len(index)], strict=True):
         while first < end:
             last = min(end, int(np.searchsorted(index, index[first] + steps)))

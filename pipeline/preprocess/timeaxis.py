@@ -174,10 +174,22 @@ def _read_bounds(
             bounds = np.sort(decoder(numbers), axis=1)
         except MmeError:
             continue
+        if not climatology and _were_guessed(bounds, at):
+            return None
         if climatology or _bounds_fit(bounds, at):
             return _unclipped(bounds, at, notes)
     notes.append("the time bounds do not match the times, and are ignored")
     return None
+
+
+def _were_guessed(bounds: Array, at: Array) -> bool:
+    """Whether a tool put the bounds halfway between stamps that mark the start of each step."""
+    on_edges = (np.abs(at - np.round(at)) < 1e-6).all() and np.median(
+        np.abs(bounds - np.round(bounds))
+    ) > 0.02
+    return bool(
+        on_edges and np.median(np.diff(bounds)) > 0.85 and np.abs(bounds.mean(axis=1) - at).max() < 0.1
+    )
 
 
 def _bounds_fit(bounds: Array, at: Array) -> bool:

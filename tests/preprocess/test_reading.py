@@ -1,0 +1,184 @@
+"""How the work is done: what is read, in how much memory, by which workers, and what is kept."""
+
+import tracemalloc
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from made_files import cmip, ingest, monthly, refusal, write
+
+from mme.preprocess import plan, reader, reduce
+from mme.preprocess.chunks import open_inflater
+
+GRID = {"lat": np.arange(-88.0, 90, 4), "lon": np.arange(2.0, 360, 4)}
+FIELD = np.random.default_rng(1).normal(285, 5, (36, 45, 90)).astype("f4")
+SEAM = {"domain": "-20,20,30,62", "season": "DJF"}
+
+
+def deflated(path, chunks=(2, 45, 90), values=FIELD, dtype="f4", **storage):
+    return monthly(
+        path, values=values, dtype=dtype, storage={"zlib": True, "chunksizes": chunks, **storage}, **GRID
+    )
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return ingest(monthly(tmp_path_factory.mktemp("plain") / "a.nc", values=FIELD, **GRID), **SEAM)[
+        "simulated"
+    ].values
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The file, first step and shape of each block that a task reads."""
+    seen, accumulate = [], reduce._accumulate
+
+    def watch(source, part, *rest):
+        read = source.read
+
+        def recorded(start, *more):
+            seen.append((part.path, start, (values := read(start, *more)).shape))
+            return values
+
+        source.read = recorded
+        accumulate(source, part, *rest)
+        source.read = read
+
+    monkeypatch.setattr(reduce, "_accumulate", watch)
+    return seen
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {},
+        {"shuffle": False},
+        {"chunks": (25, 13, 17)},
+        {"dtype": ">f8", "endian": "big"},
+        {"fletcher32": True},
+    ],
+)
+def test_chunks_inflated_by_hand_give_what_the_library_gives(tmp_path, plain, storage):
+    path = deflated(tmp_path / "a.nc", **storage)
+    np.testing.assert_allclose(ingest(path, **SEAM)["simulated"].values, plain, rtol=0, atol=1e-11)
+    with netCDF4.Dataset(path) as file, open_inflater(str(path), file["tas"], 0) as inflater:
+        assert (inflater is None) == ("fletcher32" in storage)
+        if inflater is not None:
+            np.testing.assert_array_equal(inflater[slice(3, 30), 14, slice(5, 90)], FIELD[3:30, 14, 5:])
+
+
+def test_chunks_too_deep_for_the_cache_are_read_in_bands(tmp_path, plain, monkeypatch, reads):
+    monkeypatch.setattr(reader, "_CACHE_BYTES", 40_000)
+    ensemble = ingest(deflated(tmp_path / "a.nc", (36, 4, 30)), **SEAM)
+    np.testing.assert_allclose(ensemble["simulated"].values, plain, rtol=0, atol=1e-11)
+    assert max(shape[1] for *_, shape in reads) == 4
+
+
+def test_an_unwritten_chunk_is_missing_and_a_damaged_one_is_a_fault(tmp_path):
+    path = deflated(tmp_path / "a.nc")
+    with netCDF4.Dataset(path, "a") as file:
+        part = file.createVariable("ts", "f4", file["tas"].dimensions, zlib=True, chunksizes=(2, 45, 90))
+        part.units, part[:24] = "K", FIELD[:24]
+    assert ingest(path, var="ts")["simulated"].notnull().all(("run", "lat", "lon")).values.tolist() == [
+        1,
+        1,
+        0,
+    ]
+    content = bytearray(path.read_bytes())
+    content[len(content) // 3 : len(content) // 3 + 50] = bytes(50)
+    path.write_bytes(content)
+    assert "damaged" in refusal(path, var="tas")
+
+
+def test_only_the_months_and_the_window_needed_are_read(tmp_path, reads):
+    ingest(deflated(tmp_path / "a.nc"), season="DJF", domain="0,360,50,90", years="2002-2002")
+    assert [(start, shape) for _, start, shape in reads] == [(23, (3, 10, 90))]
+    reads.clear()
+    ingest(tmp_path / "a.nc", season="DJF", domain="0,360,50,90")
+    assert [start for _, start, _ in reads] == [11, 23]
+
+
+def test_memory_does_not_grow_with_the_length_of_a_daily_file(tmp_path):
+    peaks = []
+    for years in (1, 2, 10):
+        days = np.arange(365 * years)
+        time = {"units": "days since 2001-01-01", "calendar": "noleap"}
+        path = write(tmp_path / f"{len(peaks)}.nc", 280 + days % 9, days, dtype="f4", time=time, **GRID)
+        tracemalloc.start()
+        ingest(path, average="domain")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1] < path.stat().st_size / 2
+
+
+def test_the_command_holds_one_run_at_a_time(tmp_path, run):
+    peaks = []
+    for count in (1, 2, 12):
+        for number in range(count):
+            cmip(tmp_path / str(count), f"M{number}", first=2000, last=2019)
+        tracemalloc.start()
+        run("ingest", tmp_path / str(count), "--grid", 2, "--workers", 1, "-o", tmp_path / "out.nc")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 2 * 20 * 90 * 180 * 8
+
+
+def test_pieces_and_workers_do_not_change_the_result(tmp_path, monkeypatch):
+    for name in ("a", "b"):
+        deflated(tmp_path / f"{name}.nc", values=FIELD + (name == "b"))
+    options = {"season": "monthly", "grid": 10}
+    whole = ingest(tmp_path, **options)["simulated"].values
+    monkeypatch.setattr(plan, "PIECE_VALUES", 7 * 18 * 36)
+    monkeypatch.setattr(plan, "_LONGEST_SECONDS", 0.003)
+    for scheduler in (None, "processes"):
+        np.testing.assert_array_equal(
+            ingest(tmp_path, workers=2, scheduler=scheduler, **options)["simulated"], whole
+        )
+
+
+def test_an_interrupted_ingest_resumes_and_cleans_up(tmp_path, run, reads, monkeypatch):
+    for model in "ABC":
+        cmip(tmp_path / "in", model, shift=ord(model) / 10)
+    output, work, started = tmp_path / "out.nc", reduce._Files.__init__, []
+
+    def dies_at_the_third(self, recipe):
+        started.append(recipe)
+        if len(started) == 3:
+            raise KeyboardInterrupt
+        work(self, recipe)
+
+    monkeypatch.setattr(reduce._Files, "__init__", dies_at_the_third)
+    run("ingest", tmp_path / "in", "--workers", 1, "-o", output, fails=True)
+    assert not output.exists()
+    assert "reusing 2 of 3" in run("ingest", tmp_path / "in", "--workers", 1, "-o", output).stderr
+    assert len(reads) == len({path for path, *_ in reads}) == 3
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out.nc"]
+    with xr.open_dataset(output) as resumed:
+        np.testing.assert_array_equal(resumed["simulated"], ingest(tmp_path / "in")["simulated"])
+
+
+def test_a_cache_rereads_only_what_was_added_or_changed(tmp_path, reads):
+    def read_by(**options):
+        reads.clear()
+        cached = ingest(tmp_path / "in", cache=tmp_path / "cache", **options)
+        paths = {path for path, *_ in reads}
+        xr.testing.assert_equal(cached, ingest(tmp_path / "in", **options))
+        return paths
+
+    first = {str(cmip(tmp_path / "in", model)) for model in "BC"}
+    assert (read_by(), read_by()) == (first, set())
+    added = str(cmip(tmp_path / "in", "A", first=1990, last=2010))
+    assert read_by() == {added}
+    changed = str(cmip(tmp_path / "in", "B", shift=1.0))
+    assert read_by() == {changed}
+    for setting in ({"season": "JJA"}, {"grid": 30}, {"fill_value": -1}):
+        assert read_by(**setting) == {*first, added}
+
+
+def test_a_fault_found_while_reading_is_not_kept(tmp_path, monkeypatch):
+    path = cmip(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(reduce, "impossible_value", lambda *_: "it is locked for now.")
+        assert "locked for now" in refusal(path, cache=tmp_path / "cache")
+    assert ingest(path, cache=tmp_path / "cache")["simulated"].notnull().all()
