@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results
+from mme.arrays import Array, Results, symmetric
 from mme.errors import MmeError, warn
 from mme.execution.job import Field, Job
 from mme.formats.files import name_of
 from mme.formats.fit import has_observations
 from mme.formats.status import Status
 from mme.posteriors.request import LEAST_MODELS, Request
+from mme.posteriors.summaries import variance_factor
 from mme.posteriors.yearly import Boxes, Setting, yearly_job
 from mme.posteriors.yearly_summaries import summarise_consensus, summarise_student
 from mme.statespace.batches import batches, fill
@@ -53,9 +54,11 @@ def coexchangeable(boxes: Boxes, wanted: Array, results: Results, setting: Setti
             kappa=kappa,
             observed_years=setting.observed_years,
         )
-        found = summarise_student(batch, *trend.real, trend.noise_variance, setting)
+        mean, scale, dof, normal_cov = trend.real
+        cov = symmetric(scale * variance_factor(dof)[:, None, None] + normal_cov)
+        found = summarise_student(batch, mean, cov, dof, trend.noise_variance, setting)
         noise_variance = np.exp(theta[:, MODEL_NOISE])
         found |= summarise_consensus(
             batch, trend.consensus, trend.consensus_variance, noise_variance, setting
         )
-        fill(results, some, found | {"constraints": batch.covering.sum(axis=1) - 1 - trend.real.dof})
+        fill(results, some, found | {"constraints": batch.covering.sum(axis=1) - 1 - dof})

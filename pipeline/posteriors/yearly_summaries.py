@@ -24,24 +24,24 @@ _CHANGES = np.array([[1.0, -1.0], [0.0, 1.0]])
 
 
 def summarise_student(
-    boxes: Boxes, mean: Array, scale: Array, dof: Array, noise_variance: Array, setting: Setting
+    boxes: Boxes, mean: Array, cov: Array, dof: Array, noise_variance: Array, setting: Setting
 ) -> Results:
-    """``mean`` (box, time) and ``scale`` (box, time, time) are on the scale that was filtered."""
-    results = _exact(boxes, mean, scale, dof, noise_variance, setting)
+    """``mean`` (box, time) and ``cov`` (box, time, time) are on the scale that was filtered."""
+    results = _exact(boxes, mean, cov, dof, noise_variance, setting)
     near_zero = (results["trend_mean"] < _CLEAR_OF_ZERO * results["trend_sd"]).any(axis=1)
     for some in batches(setting.log_scale | (setting.positive & near_zero), 1):
         chosen = boxes.take(some)
-        departures = _student_departures(chosen, scale[some], dof[some], setting)
+        departures = _student_departures(chosen, cov[some], dof[some], setting)
         paths = mean[some, None] + np.concatenate([departures, -departures], axis=1)
         fill(results, some, summarise_paths(chosen, paths, noise_variance[some, None], setting))
     return results | {"trend_dof": np.full(len(dof), np.inf) if setting.log_scale else dof}
 
 
 def _exact(
-    boxes: Boxes, mean: Array, scale: Array, dof: Array, noise_variance: Array, setting: Setting
+    boxes: Boxes, mean: Array, cov: Array, dof: Array, noise_variance: Array, setting: Setting
 ) -> Results:
     levels, tails = np.array(setting.request.quantiles), variance_factor(dof)[:, None, None]
-    mean, cov = mean + boxes.offset[:, None], scale * tails + boxes.level_variance[:, None, None]
+    mean, cov = mean + boxes.offset[:, None], cov + boxes.level_variance[:, None, None]
     weights = averages(mean.shape[1], setting.historical, setting.future)
     cross_cov, descriptors = cov @ weights, weights[:, :2] @ _CHANGES
     tau, S = (mean[:, None] @ descriptors)[:, 0], descriptors.T @ cross_cov[..., :2] @ _CHANGES
@@ -67,15 +67,15 @@ def _exact(
     return {name: np.array(values) for name, values in results.items()}
 
 
-def _student_departures(boxes: Boxes, scale: Array, dof: Array, setting: Setting) -> Array:
-    """Shape (box, pair, time). Normal, with the same variance, where a Student-t would have no moments."""
+def _student_departures(boxes: Boxes, cov: Array, dof: Array, setting: Setting) -> Array:
+    """Shape (box, pair, time). Normal where a Student-t would have no moments."""
     streams = make_streams(setting.request.seed, boxes.number, 1, _PATHS)[:, 0]
-    variances, axes = np.linalg.eigh(scale)
+    variances, axes = np.linalg.eigh(cov)
     root = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ transposed(axes)
-    mixing = dof[:, None] / special.chdtri(dof[:, None], (np.arange(_PAIRS) + 0.5) / _PAIRS)
+    mixing = 1 / special.chdtri(dof[:, None], (np.arange(_PAIRS) + 0.5) / _PAIRS)
     heavy = (dof > 2) & np.isfinite(dof) & (not setting.log_scale)
-    mixing = np.where(heavy[:, None], mixing, variance_factor(dof)[:, None])
-    return np.sqrt(mixing)[..., None] * normals(streams, _PAIRS, scale.shape[1]) @ root
+    mixing = np.where(heavy[:, None], mixing / mixing.mean(axis=1, keepdims=True), 1.0)
+    return np.sqrt(mixing)[..., None] * normals(streams, _PAIRS, cov.shape[1]) @ root
 
 
 def summarise_paths(boxes: Boxes, paths: Array, noise_variance: Array, setting: Setting) -> Results:

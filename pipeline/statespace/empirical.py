@@ -33,12 +33,13 @@ class Scatter(NamedTuple):
 
 
 class Student(NamedTuple):
-    """A multivariate Student-t for each box."""
+    """A multivariate Student-t plus a normal, for each box."""
 
     mean: Array
     scale: Array
     """Shape (box, time, time); the covariance, were ``dof`` infinite."""
     dof: Array
+    normal_cov: Array
 
 
 class Trend(NamedTuple):
@@ -114,5 +115,5 @@ def condition(
     stretch = ((inflation + leverage) * spare - from_noise.sum(axis=1, keepdims=True)) / left
     variances = (from_noise + stretch * kept**2) / spare
     scale = transposed(patterns * variances[..., None]) @ patterns
-    scale += whole.remainder_cov - transposed(cross) @ of_cross
-    return Student(mean, symmetric(scale), spare[:, 0] - (1 - kept).sum(axis=1))
+    dof = spare[:, 0] - (1 - kept).sum(axis=1)
+    return Student(mean, scale, dof, whole.remainder_cov - transposed(cross) @ of_cross)

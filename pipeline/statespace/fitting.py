@@ -66,10 +66,16 @@ def fit_series(
 
 def autocorrelation(residuals: Array) -> Array:
     """At lags 1 to ``LAGS``, pooled over the series of (box, series, time)."""
-    centred = np.nan_to_num(residuals - masked_mean(residuals, axis=2)[..., None])
-    sums = [(centred * centred).sum(axis=2).sum(axis=1)]
-    sums += [(centred[..., lag:] * centred[..., :-lag]).sum(axis=2).sum(axis=1) for lag in range(1, LAGS + 1)]
-    return np.column_stack(sums[1:]) / np.where(sums[0] > 0, sums[0], np.nan)[:, None]
+    centred = np.zeros((*residuals.shape[:2], residuals.shape[2] + LAGS))
+    centred[..., :-LAGS] = np.where(
+        np.isnan(residuals), 0.0, residuals - masked_mean(residuals, axis=2)[..., None]
+    )
+    # The zeros after each series keep it apart from the next.
+    joined = centred.reshape(len(centred), -1)
+    sums = np.column_stack(
+        [np.vecdot(joined[:, lag : lag - LAGS or None], joined[:, :-LAGS]) for lag in range(LAGS + 1)]
+    )
+    return sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.nan)
 
 
 def ljung_box(correlation: Array, count: Array) -> Array:

@@ -13,11 +13,11 @@ from mme.statespace.priors import Prior
 from mme.statespace.problem import Problem
 
 _DOF = 5
-_ROUNDS = 5
+_TRIALS, _TRIAL_DRAWS, _RETRIES = 2, 250, 4
 _HEAVIEST_TAIL = 0.7
 """Above this Pareto shape, importance sampling is unreliable (Vehtari et al. 2024)."""
-_GOOD_SHARE, _LEAST_SHARE = 0.2, 0.05
-"""Of the draws that are effective: enough to stop adapting the proposal, and enough to pass."""
+_LEAST_SHARE = 0.05
+"""Of the draws, that must be effective."""
 
 
 class Draws(NamedTuple):
@@ -50,44 +50,50 @@ def laplace_draws(estimate: Array, cov: Array, draws: int, streams: Array) -> Ar
 def importance_draws(
     problem: Problem, used: Array, prior: Prior, estimate: Array, cov: Array, draws: int, streams: Array
 ) -> Draws:
-    """Weight and resample. Where the weights are uneven, the proposal moves to their moments and tries again."""
-    boxes, size = estimate.shape
-    squared_radii = size * special.fdtri(size, _DOF, _levels(draws))
-    log_proposal = np.tile(-(_DOF + size) / 2 * np.log1p(squared_radii / _DOF), 2)
-    count = len(log_proposal)
-    theta, weights = np.empty((boxes, count, size)), np.full((boxes, count), 1 / count)
-    ess, shape, merit = np.zeros(boxes), np.full(boxes, np.inf), np.full(boxes, -np.inf)
-    active, centre, scale = np.arange(boxes), estimate, cov
-    for _ in range(_ROUNDS):
-        own = streams[active]
-        points = centre[:, None] + antithetic(own, squared_radii, size) @ transposed(
-            np.linalg.cholesky(scale)
+    """Weight and resample. Short trial runs first move the proposal to the posterior's moments."""
+
+    def weigh(boxes: Array, count: int) -> tuple[Array, Array]:
+        size, own = len(used), streams[boxes]
+        squared_radii = size * special.fdtri(size, _DOF, _levels(count))
+        root = transposed(np.linalg.cholesky(scale[boxes]))
+        points = centre[boxes, None] + antithetic(own, squared_radii, size) @ root
+        streams[boxes] = own
+        logs = log_likelihood(problem, with_unused(points, used), boxes) + prior.take(boxes).log_density(
+            points
         )
-        streams[active] = own
-        logs = log_likelihood(problem, with_unused(points, used), active)
-        logs += prior.take(active).log_density(points) - log_proposal
-        tried = np.nan_to_num(special.softmax(logs, axis=1), nan=0.0)
-        effective, tail = 1 / (tried**2).sum(axis=1), pareto_shape(tried)
-        score = np.nan_to_num(effective, posinf=0.0) * np.where(tail <= _HEAVIEST_TAIL, 1.0, _LEAST_SHARE)
-        better = score > merit[active]
-        for kept, new in ((theta, points), (weights, tried), (ess, effective), (shape, tail), (merit, score)):
-            kept[active[better]] = new[better]
-        again = merit[active] < _GOOD_SHARE * count
-        if not again.any():
-            break
-        centre, scale = _adapted(points[again], tried[again], centre[again], scale[again])
-        active = active[again]
+        logs += np.tile((_DOF + size) / 2 * np.log1p(squared_radii / _DOF), 2)
+        return points, np.nan_to_num(special.softmax(logs, axis=1), nan=1e-300)
+
+    every, centre, scale = np.arange(len(estimate)), estimate.copy(), cov.copy()
+    for _ in range(_TRIALS):
+        centre, scale = _adapted(*weigh(every, _TRIAL_DRAWS), centre, scale)
+    theta, weights = weigh(every, draws)
+    for _ in range(_RETRIES):
+        again = np.flatnonzero(_degenerate(weights))
+        if again.size:
+            centre[again], scale[again] = _adapted(theta[again], weights[again], centre[again], scale[again])
+            theta[again], weights[again] = weigh(again, draws)
+    count = weights.shape[1]
     positions = (np.arange(count) + uniforms(streams, 1)) / count
     chosen = np.array(
         [np.searchsorted(*pair) for pair in zip(weights.cumsum(axis=1), positions, strict=True)]
     )
     resampled = np.take_along_axis(theta, np.minimum(chosen, count - 1)[..., None], axis=1)
-    return Draws(resampled, ess, shape, merit < _LEAST_SHARE * count)
+    return Draws(resampled, _effective_size(weights), pareto_shape(weights), _degenerate(weights))
+
+
+def _effective_size(weights: Array) -> Array:
+    return weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)
+
+
+def _degenerate(weights: Array) -> Array:
+    enough = _effective_size(weights) >= _LEAST_SHARE * weights.shape[1]
+    return ~(enough & (pareto_shape(weights) <= _HEAVIEST_TAIL))
 
 
 def _adapted(points: Array, weights: Array, centre: Array, scale: Array) -> tuple[Array, Array]:
     """The weighted moments. Large weights are cut, and the old proposal counts for a few draws."""
-    weights = np.minimum(weights, np.sqrt(1 / weights.shape[1])) + 1e-300
+    weights = np.minimum(weights, np.sqrt(1 / weights.shape[1]))
     weights /= weights.sum(axis=1, keepdims=True)
     trust = 1 / (1 + points.shape[2] * (weights**2).sum(axis=1))[:, None]
     mean = trust * (weights[:, None] @ points)[:, 0] + (1 - trust) * centre
@@ -96,6 +102,7 @@ def _adapted(points: Array, weights: Array, centre: Array, scale: Array) -> tupl
     return mean, trust[..., None] * cov + (1 - trust[..., None]) * scale
 
 
+@np.errstate(all="ignore")
 def pareto_shape(weights: Array) -> Array:
     """The shape of a generalised Pareto fit to the largest of (box, draw) (Zhang and Stephens 2009)."""
     count = int(np.ceil(min(weights.shape[1] / 5, 3 * np.sqrt(weights.shape[1]))))

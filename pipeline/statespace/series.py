@@ -1,4 +1,4 @@
-"""A compact form of a trend's covariance through time, and series drawn from it (Barnes 4.4.3)."""
+"""What it takes to draw future series from a posterior (Barnes 4.4.3), in a compact form."""
 
 import numpy as np
 
@@ -36,28 +36,3 @@ def gamma_shape(mean: Array, variance: Array) -> tuple[Array, Array]:
     """The shape and scale of the gamma distribution with these moments; all at zero for a mean of zero."""
     shape = np.clip(np.nan_to_num(mean**2 / variance, nan=1.0), 1e-8, 1e12)
     return shape, mean / shape
-
-
-def draw_series(
-    rng: np.random.Generator,
-    count: int,
-    trend_mean: Array,
-    trend_sd: Array,
-    prediction_sd: Array,
-    trend_factor: Array,
-    trend_dof: float,
-    *,
-    positive: bool,
-) -> tuple[Array, Array]:
-    """Trends and yearly values, each (count, time), from one box of a posterior."""
-    shape = (count, len(trend_mean))
-    wiggle = np.sqrt(np.maximum(trend_sd**2 - (trend_factor**2).sum(axis=0), 0))
-    departures = rng.normal(size=(count, len(trend_factor))) @ trend_factor + wiggle * rng.normal(size=shape)
-    if 2 < trend_dof < np.inf:
-        departures *= np.sqrt((trend_dof - 2) / rng.chisquare(trend_dof, size=(count, 1)))
-    trend, variance = trend_mean + departures, np.maximum(prediction_sd**2 - trend_sd**2, 0)
-    if not positive:
-        return trend, trend + np.sqrt(variance) * rng.normal(size=shape)
-    trend = np.maximum(trend, 0)
-    with np.errstate(all="ignore"):
-        return trend, rng.gamma(*gamma_shape(trend, variance))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, transposed
+from mme.arrays import Array
 from mme.compiled import compiled
 from mme.sampling.streams import STREAM, Stream, normal
 from mme.statespace.core import Core, Filtered, run_filter
@@ -62,7 +62,7 @@ def smooth(
         np.zeros(core.values.shape[1:]),
         np.zeros((trends, times)),
     )
-    return out._replace(cov=out.cov + transposed(np.triu(out.cov, 1)))
+    return out
 
 
 @compiled
@@ -107,7 +107,7 @@ def _smooth(
                     _absorb(core, filtered, later, errors, path)
                 _add_hindsight(core, filtered, errors, 0.0, t, path)
                 for later in range(t, times):
-                    cov[row, i, t, later] = path[covariances[i], later]
+                    cov[row, i, t, later] = cov[row, i, later, t] = path[covariances[i], later]
         if len(streams):
             _simulate(core, filtered, box, theta[row], streams[box], errors, departure[row])
             _add_hindsight(core, filtered, errors, 0.0, first, departure[row])
