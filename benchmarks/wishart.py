@@ -23,7 +23,7 @@ from mme.posteriors.spread import Spread
 from mme.sampling.diagnostics import diagnose
 
 THESIS = {"centred": True, "earlier": "1860-1920"}
-JAGS_DRAWS = {"gaussian-bayes": 1500, "full-bayes": 5000}
+DRAWS_PER_CHAIN = {"gaussian-bayes": 1500, "full-bayes": 4000}
 COPIES = 200
 
 
@@ -36,16 +36,17 @@ def thesis_fit():
 
 
 def effective_draws(draws):
-    """Of independent runs (run, chain, draw): the lesser of what each reports and what their scatter shows."""
+    """Of independent runs (run, chain, draw): the lesser of their own estimate and their scatter's."""
     scores = stats.norm.ppf(stats.rankdata(draws) / (draws.size + 1)).reshape(len(draws), -1)
     return min(diagnose(draws[..., None]).bulk_ess.mean(), 1 / scores.mean(axis=1).var(ddof=1))
 
 
 def against_jags(fit, method):
-    """Our time is all of `project` with its defaults. JAGS is handed the prior scales."""
+    """Both keep as many draws. Our time is all of `project`, while JAGS is handed the prior scales."""
     copies = fit.isel(region=np.zeros(COPIES, int)).assign_coords(region=[str(n) for n in range(COPIES)])
     mme.project(fit, method=method, **THESIS)
-    posterior, cost = timed(lambda: mme.project(copies, method=method, save_draws=True, workers=1, **THESIS))
+    options = {"draws": 4 * DRAWS_PER_CHAIN[method], "save_draws": True, "workers": 1, **THESIS}
+    posterior, cost = timed(lambda: mme.project(copies, method=method, **options))
     ours = posterior["change_draws"].transpose("region", ...).values
 
     source, models = (
@@ -56,7 +57,7 @@ def against_jags(fit, method):
     spread_cov, discrepancy_cov, _ = source(models.cov, models.present, *earlier)
     box = fit.isel(region=0)
     draws, cpu = sample_in_jags(
-        method, box, spread_cov[0], discrepancy_cov[0], draws=JAGS_DRAWS[method], warmup=200
+        method, box, spread_cov[0], discrepancy_cov[0], draws=DRAWS_PER_CHAIN[method], warmup=200
     )
     theirs = draws[..., 3]
     rates = effective_draws(ours) * COPIES / cost.cpu, diagnose(theirs[None, ..., None]).bulk_ess.item() / cpu
@@ -71,7 +72,7 @@ def on_a_grid():
     with tempfile.TemporaryDirectory() as name:
         fit, posterior = Path(name) / "fit.nc", Path(name) / "posterior.nc"
         mme.save(mme.fit(toy_ensemble(models=30, shape=(18, 144)), **PERIODS), fit)
-        for method in ("grouped", *JAGS_DRAWS):
+        for method in ("grouped", *DRAWS_PER_CHAIN):
             cost = run_command(*MME, "project", fit, "--method", method, "-o", posterior)
             with xr.open_dataset(posterior) as result:
                 worst = (
@@ -98,7 +99,7 @@ def main():
         "5, 50, 95 % of the change",
         "JAGS",
     ]
-    print_table(header, (against_jags(fit, method) for method in JAGS_DRAWS))
+    print_table(header, (against_jags(fit, method) for method in DRAWS_PER_CHAIN))
     if settings.grid:
         print_table(
             ["method", "CPU-seconds", "peak MB", "boxes ok", "largest R-hat", "least ESS"], on_a_grid()

@@ -47,7 +47,7 @@ def fit_effects(values: Array, group: Array) -> Effects:
     The special cases of 4.7.3 follow. With only singletons every Sigma_i is zero, so that each group's
     descriptor is its member's. A single group has its sample covariance, and no effect.
     """
-    present = np.isfinite(values).all(axis=-1, keepdims=True)
+    present = np.asarray(np.isfinite(values).all(axis=-1, keepdims=True))
     values = np.where(present, values, np.nan)
     centre = masked_mean(values, axis=1)[:, None]
     # Traces and the nearest positive matrix would otherwise depend on the units.

@@ -62,7 +62,7 @@ def estimate_covariances(estimate: Array, tree: Tree) -> Covariances:
     """Fit the random effects model to the groups under each grandparent, from the leaves up (Algorithm 1)."""
     boxes, _, size = estimate.shape
     levels = []
-    below = np.where(np.isfinite(estimate).all(axis=-1)[..., None, None], np.zeros((size, size)), np.nan)
+    below = np.where(np.isfinite(estimate.sum(axis=-1))[..., None, None], np.zeros((size, size)), np.nan)
     for parent, grandparent in zip(tree.parents, tree.parents[1:], strict=False):
         descriptor = np.empty((boxes, len(grandparent), size))
         within = np.empty((*descriptor.shape, size))
@@ -84,7 +84,7 @@ def pass_up(estimate: Array, J: Array, tree: Tree, covariances: Sequence[Array])
     the blocks of K^-1 in 4.17 and 4.18 with Lambda left out, and needs no Np x Np matrix.
     """
     for parent, covariance in zip(tree.parents, covariances, strict=True):
-        present = np.isfinite(estimate).all(axis=-1, keepdims=True)
+        present = np.isfinite(estimate.sum(axis=-1, keepdims=True))
         precision = np.where(present[..., None], inverse(J + covariance[:, parent]), 0.0)
         J = symmetric(inverse(sum_by_group(precision, parent)))
         estimate = apply(J, sum_by_group(apply(precision, np.where(present, estimate, 0.0)), parent))

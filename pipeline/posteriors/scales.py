@@ -49,7 +49,7 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ScaleSource:
-    """The earlier pairs of periods in boxes that have enough of them, and kappa^2 C elsewhere."""
+    """The earlier pairs of periods in boxes that have half of them or more, and kappa^2 C elsewhere."""
 
     bootstrap: Bootstrap | None = None
     kappa: float = 1.0
@@ -59,13 +59,14 @@ class ScaleSource:
         kappa = options.kappa or 1.0
         if options.kappa is not None and not options.asks_for_earlier:
             return cls(None, kappa)
-        record = EarlierRecord.of(fit)
-        if options.earlier is not None or (record is not None and len(record.starts) >= LEAST_PAIRS):
+        record, periods = EarlierRecord.of(fit), Periods.of(fit)
+        # Pairs that all overlap are one pair seen many times, which makes the intervals far too narrow.
+        span = max(periods.future.last - periods.historical.first + 1, LEAST_PAIRS)
+        if options.earlier is not None or (record is not None and len(record.starts) > span):
             return cls(Bootstrap.of(fit, options.earlier, options.centred, method), kappa)
-        periods = Periods.of(fit)
         warn(
-            f"The observations hold too few earlier periods as far apart as {periods.historical} and "
-            f"{periods.future}, so {method} sizes the discrepancy as kappa^2 C, with --kappa {kappa:g}."
+            f"The observed record is too short to learn the discrepancy from: that takes {2 * span} years "
+            f"before {periods.historical.first}. {method} uses kappa^2 C, with --kappa {kappa:g}."
             + (" --centred has no effect." if options.centred else "")
         )
         return cls(None, kappa)
@@ -99,7 +100,7 @@ class ScaleSource:
         earlier = earlier_scales(
             estimates, record.observed_estimates(earlier_observed, starts), self.bootstrap.centred, families
         )
-        enough = np.isfinite(earlier.discrepancy_cov).all(axis=(1, 2))
+        enough = earlier.pairs >= max(len(starts) / 2, LEAST_PAIRS)
         return Scales(
             np.where(enough[:, None, None], earlier.spread_cov, scales.spread_cov),
             np.where(enough[:, None, None], earlier.discrepancy_cov, scales.discrepancy_cov),

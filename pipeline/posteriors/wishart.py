@@ -211,7 +211,7 @@ def _steady_moments(draws: Array, priors: Priors, layout: Layout, plain: Results
     real -= tau[:, None]
     S = real.transpose(0, 2, 1) @ real / (real.shape[1] - 1)
     S[:, k:, k:] += residual_scale * ((1 + distance) / (priors.dof - k - 1))[:, None, None]
-    flat = ~priors.precision[:, place[k:]].any(axis=(1, 2))
+    flat = np.count_nonzero(priors.precision[:, place[k:]], axis=(1, 2)) == 0
     return moment_summary(
         np.where(flat[:, None], tau, plain["tau"]), np.where(flat[:, None, None], symmetric(S), plain["S"])
     )

@@ -30,7 +30,7 @@ def draw_precisions(
 ) -> None:
     """Draw source i's psi, then its ratio. The real climate's gamma prior has the Gaussian one's width."""
     past, later = evidence
-    past_power, later_power = sources.weight[i, 0] + past.count / 2, sources.weight[i, 1] + later.count / 2
+    past_power, later_power = sources.weight[i, 0] + past.terms / 2, sources.weight[i, 1] + later.terms / 2
     past_rate = (sources.weight[i, 0] + past.squares / 2) * past.precision
     later_rate = (sources.weight[i, 1] + later.squares / 2) * later.precision
     for part in range(2):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, inverse, transposed
+from mme.arrays import Array, positive_definite, transposed
 from mme.compiled import compile_with
 from mme.sampling.linalg import draw_gaussian
 from mme.sampling.streams import Stream, exponential, normal
@@ -34,7 +34,7 @@ class Sources(NamedTuple):
 class Evidence(NamedTuple):
     """What the coefficients' errors in one period say about its variance."""
 
-    count: float
+    terms: float
     squares: float
     precision: float
     """sigma-hat^2 / sigma^2 in the current state."""
@@ -46,13 +46,13 @@ def describe_sources(
     """From a fit's fields. What is missing gets no weight."""
     (boxes, models, size), k = estimate.shape, observed_estimate.shape[1]
     values = np.full((boxes, models + 1, 2, k), np.nan)
-    cov = np.full((*values.shape, k), np.nan)
+    cov: Array = np.full((*values.shape, k), np.nan)
     values[:, 0, 0], cov[:, 0, 0] = observed_estimate, observed_J
     values[:, 1:] = estimate.reshape(boxes, models, 2, size // 2).cumsum(axis=2)
     cov[:, 1:, 0], cov[:, 1:, 1] = J[..., :k, :k], J[..., k:, k:] - J[..., :k, :k]
     cov[:, 0, 0, :q, :q] -= product_cov[:, :q, :q]
 
-    known = np.isfinite(values).all(axis=-1) & np.isfinite(inverse(cov[..., :q, :q])).all(axis=(-2, -1))
+    known = np.isfinite(values.sum(axis=-1)) & positive_definite(cov[..., :q, :q])
     axes = np.linalg.inv(np.linalg.cholesky(np.where(known[..., None, None], cov[..., :q, :q], np.eye(q))))
     whiten, disagreement = axes[:, 0, 0], np.zeros(axes.shape[:-1])
     added, turn = np.linalg.eigh(whiten @ np.nan_to_num(product_cov[:, :q, :q]) @ transposed(whiten))
@@ -160,8 +160,8 @@ def draw_log_variances(
         change_shift -= precision[first + 1, column] * theta[i, column]
     past_weight, later_weight = sources.weight[i, 0], sources.weight[i, 1]
     past_slope, later_slope = _tangent(past, past_weight), _tangent(later, later_weight)
-    later_pull = later_weight * sources.log_variance[i, 1] + later_slope - later.count / 2
-    level_shift += past_weight * sources.log_variance[i, 0] + past_slope - past.count / 2 + later_pull
+    later_pull = later_weight * sources.log_variance[i, 1] + later_slope - later.terms / 2
+    level_shift += past_weight * sources.log_variance[i, 0] + past_slope - past.terms / 2 + later_pull
     change_shift += later_pull
 
     change_precision = precision[first + 1, first + 1] + later_weight
@@ -185,11 +185,11 @@ def _tangent(evidence: Evidence, weight: float) -> float:
     """The slope of that term near the mode of the likelihood."""
     if weight == 0:
         return 0.0
-    return evidence.squares / 2 * (2 * weight + evidence.count) / (2 * weight + evidence.squares)
+    return evidence.squares / 2 * (2 * weight + evidence.terms) / (2 * weight + evidence.squares)
 
 
 @in_place
 def _remainder(evidence: Evidence, slope: float, step: float) -> float:
-    if evidence.count == 0:
+    if evidence.terms == 0:
         return 0.0
     return evidence.squares / 2 * evidence.precision * (math.exp(-step) - 1) + slope * step

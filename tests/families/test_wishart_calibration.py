@@ -143,7 +143,7 @@ class World:
 
     def scores(self, update=None):
         steps = (self.draw_prior, self.draw_data, update or self.update, self.statistics)
-        return joint_distribution_scores(*steps, replicates=2000, steps=10)
+        return joint_distribution_scores(*steps, replicates=3000, steps=20)
 
 
 def log_gamma(rng, shape):
