@@ -34,6 +34,10 @@ _NEW_IN_ONE_REGION = """
   newY ~ dnorm(nu + beta * (newX - mu), theta * newlambda)
   new <- newY - newX
 """
+_LIKE_AN_OLD_MODEL = """
+  k ~ dcat(rep(1, M))
+  newlambda <- (a + 1) / (b + ((X[k] - mu)^2 + theta * (Y[k] - nu - beta * (X[k] - mu))^2) / 2)
+"""
 
 _REGIONS = """
   for (i in 1:R) {
@@ -155,7 +159,7 @@ def one_region(fit, *, hierarchical, **run):
     if hierarchical:
         model, new, inits = _ONE_REGION + _COMMON_PRIOR, "newlambda ~ dgamma(a, b)", inits | {"a": 2, "b": 2}
     else:
-        model, new = _ONE_REGION, "k ~ dcat(rep(1, M))\n newlambda <- lambda[k]"
+        model, new = _ONE_REGION, _LIKE_AN_OLD_MODEL
         data |= {"a": 0.01, "b": 0.01}
     nodes["model_reliability"] = ("lambda", scale**-2, 0)
     return _run(model, _NEW_IN_ONE_REGION + new, data, inits, nodes, **run)

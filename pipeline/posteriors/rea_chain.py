@@ -65,8 +65,7 @@ def _advance(
             for draw in range(out.shape[2]):
                 for _ in range(sweeps):
                     for j in range(count):
-                        error = x[j] - mu
-                        squares[j] = (error**2 + theta * (y[j] - nu - beta * error) ** 2) / 2
+                        squares[j] = _squares(x[j] - mu, y[j] - nu, beta, theta)
                     if hierarchical:
                         shape, rate = _draw_common_prior(stream, rate, squares, priors)
                         fill_gamma(stream, shape + 1, precision)
@@ -87,8 +86,12 @@ def _advance(
                         reflection,
                         priors,
                     )
-                # The diffuse prior predicts nothing, so without a common one a new model is like an old one.
-                new = gamma(stream, shape) / rate if hierarchical else precision[int(uniform(stream) * count)]
+                if hierarchical:
+                    new = gamma(stream, shape) / rate
+                else:
+                    # The diffuse prior predicts nothing, so a new model has an old one's expected precision.
+                    j = int(uniform(stream) * count)
+                    new = (shape + 1) / (rate + _squares(x[j] - mu, y[j] - nu, beta, theta))
                 spread = math.sqrt(((beta - 1) ** 2 + 1 / theta) / new)
                 out[box, chain, draw, 0], out[box, chain, draw, 1] = mu, nu - mu
                 out[box, chain, draw, 2], out[box, chain, draw, 3] = beta, nu - mu + spread * normal(stream)
@@ -97,6 +100,11 @@ def _advance(
                         totals[box, places[j]] += precision[j]
                     totals[box, models] += 1
             now[0], now[1], now[2], now[3], now[4] = mu, nu, beta, theta, rate
+
+
+@inlined
+def _squares(error: float, later: float, beta: float, theta: float) -> float:
+    return (error**2 + theta * (later - beta * error) ** 2) / 2
 
 
 @inlined

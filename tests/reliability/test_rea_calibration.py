@@ -71,9 +71,9 @@ def one_region_score(*, hierarchical, update_as):
         (mu, nu, beta, theta, b), precision, new = parameters[0].T, *parameters[1:]
         error, root = data[0][:, -1] - mu, np.sqrt(precision[:, -1])
         later = (data[1][:, -1] - nu - beta * error) * root * np.sqrt(theta)
-        found = {"beta": beta, "theta": theta, "lambda": root, "new": new, "observed": data[2] - mu}
+        found = {"beta": beta, "theta": theta, "lambda": root, "observed": data[2] - mu}
         found |= {"error": error * root, "later": later, "product": error * root * later}
-        return found | ({"b": b} if hierarchical else {})
+        return found | ({"b": b, "new": new} if hierarchical else {})
 
     return max(joint_distribution_scores(draw_prior, draw_data, update, statistics, steps=10).values())
 
