@@ -1,7 +1,9 @@
 """`emergent` beside JAGS on boxes of the real Arctic data, and then on all of them."""
 
 import tempfile
+import warnings
 from pathlib import Path
+from statistics import harmonic_mean
 
 import jags
 import numpy as np
@@ -22,7 +24,7 @@ BOXES = (
     (56.25, -31.25),
     (73.75, -148.75),
 )
-COPIES = 25
+COPIES = 60
 
 
 def least_ess(draws):
@@ -32,7 +34,7 @@ def least_ess(draws):
 
 def jags_rate(box):
     """With and without its block samplers, whichever does better."""
-    runs = [emergent_in_jags(box, QUANTITIES, draws=8000, modules=modules) for modules in ((), ("glm",))]
+    runs = [emergent_in_jags(box, QUANTITIES, draws=10_000, modules=modules) for modules in ((), ("glm",))]
     return max(least_ess([run.draws[name] for name in QUANTITIES]) / run.cpu for run in runs)
 
 
@@ -47,6 +49,7 @@ def our_rate(fit, latitude, longitude):
 
 
 def main():
+    warnings.simplefilter("ignore", mme.MmeWarning)
     data = shared_folder() / "data/arctic-cmip5"
     if jags.MISSING:
         raise SystemExit(jags.REASON)
@@ -55,6 +58,8 @@ def main():
         fit = mme.fit(mme.ingest(data / "models", obs=data / "reanalyses", domain="arctic"))
         mme.save(fit, fit_path)
         rates = [(box, our_rate(fit, *box), jags_rate(fit.sel(lat=box[0], lon=box[1]))) for box in BOXES]
+        # The harmonic mean is the rate at which all the boxes reach one effective sample size.
+        rates.append(("all seven", *map(harmonic_mean, list(zip(*rates, strict=True))[1:])))
         print_table(
             ("box (lat, lon)", "mme: effective draws per CPU-second", "JAGS", "ratio"),
             [(box, ours, theirs, ours / theirs) for box, ours, theirs in rates],

@@ -71,7 +71,8 @@ def descriptor_series(
             variance = np.exp((gaussian * stretch.log_variance).sum(axis=-1, keepdims=True))
         expected = np.einsum("bdi,ti->bdt", heavy, stretch.level)
         parts.append(_with_weather(streams, expected, variance, rho if ar1 else None, drawing.positive))
-    return _results(*np.concatenate(parts, axis=-1), status)
+    expected, simulated = np.concatenate(parts, axis=-1)
+    return _results(expected, simulated, status)
 
 
 def trend_series(

@@ -75,8 +75,16 @@ def run_simulate(
             warn(f"Some boxes are flagged in `status`: {describe(status)}.")
     simulation.attrs["season"] = timeline.season
     chosen = {"draws": settings.draws, "period": settings.period}
-    origin = {"inputs": [name_of(posterior)], "notes": notes, "seed": settings.seed, "parent": posterior}
-    return stamp(simulation, "simulation", "simulate", chosen, **origin)
+    return stamp(
+        simulation,
+        "simulation",
+        "simulate",
+        chosen,
+        inputs=[name_of(posterior)],
+        notes=notes,
+        seed=settings.seed,
+        parent=posterior,
+    )
 
 
 def _chosen_periods(posterior: xr.Dataset, period: str) -> dict[int, Period]:
@@ -108,10 +116,9 @@ def _plan_descriptors(
 ) -> tuple[Kernel, dict[str, xr.DataArray], Timeline]:
     method, mimic, season = (posterior.attrs[name] for name in ("method", "mimic", "season"))
     if absent := [name for name in _DESCRIPTOR_FIELDS if name not in posterior]:
-        remedy = "--method coexchangeable or shared-drift" if mimic == "state-space" else "`mme project`"
         raise MmeError(
             f"{name_of(posterior)} cannot be simulated, as it has no {', '.join(absent)}. "
-            f"Make it again with {remedy}."
+            "Make it again with `mme project`."
         )
     names = list(posterior["descriptor"].values[: posterior.sizes["descriptor"] // 2])
     if "trend" not in names:

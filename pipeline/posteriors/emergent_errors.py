@@ -24,7 +24,7 @@ def draw_variability(models: Array, box: Record, state: Record, latent: Array, s
     shape, rate = box.noise_shape + state.dof * count / 2, box.noise_rate + state.dof * total / 2
     state.noise = gamma(stream, shape) / rate
     fit = logs + math.log(product) + count * math.log(state.noise) - state.noise * total
-    state.dof = _draw_dof(stream, state.dof, box.models, share, fit / 2 - 1 / box.dof_mean)
+    state.dof = _draw_dof(stream, state.dof, box, share, fit, box.dof_shape)
 
 
 @step
@@ -39,7 +39,7 @@ def draw_future_variability(models: Array, box: Record, state: Record, latent: A
         logs, product = add_log(logs, product, own.precision_ratio)
     state.ratio = gamma(stream, box.ratio_shape + dof * box.models / 2) / (box.ratio_rate + dof * total / 2)
     fit = logs + math.log(product) + box.models * math.log(state.ratio) - state.ratio * total
-    state.future_dof = _draw_dof(stream, dof, box.models, 0.0, fit / 2 - 1 / box.dof_mean)
+    state.future_dof = _draw_dof(stream, dof, box, 0.0, fit, box.future_dof_shape)
 
 
 @step
@@ -48,11 +48,15 @@ def _future_squares(model: Record, own: Record) -> float:
 
 
 @step
-def _draw_dof(stream: Stream, dof: float, count: float, share: float, linear: float) -> float:
-    """A Metropolis step in log nu, for ``count`` gamma variates on nu and one on ``share`` times nu."""
-    move = 3 * normal(stream) / math.sqrt(count)
+def _draw_dof(stream: Stream, dof: float, box: Record, share: float, fit: float, shape: float) -> float:
+    """A Metropolis step in log nu, for the models' gamma variates on nu and one on ``share`` times nu.
+
+    ``fit`` sums log t - t over those variates t, scaled to a mean of 1; ``shape`` is the prior's.
+    """
+    move = 3 * normal(stream) / math.sqrt(box.models)
     new = dof * math.exp(move)
-    gain = move + linear * (new - dof) + count * (_normaliser(new / 2) - _normaliser(dof / 2))
+    gain = shape * move + (fit / 2 - shape / box.dof_mean) * (new - dof)
+    gain += box.models * (_normaliser(new / 2) - _normaliser(dof / 2))
     if share:
         gain += _normaliser(share * new / 2) - _normaliser(share * dof / 2)
     return new if accept(stream, gain) else dof

@@ -40,7 +40,9 @@ BOX = record(
     "noise_rate",
     "ratio_shape",  # the gamma prior of theta^2
     "ratio_rate",
-    "dof_mean",  # of the exponential priors of nu_H and nu_F
+    "dof_mean",  # the gamma priors of nu_H and nu_F
+    "dof_shape",
+    "future_dof_shape",
 )
 
 
@@ -95,6 +97,7 @@ def standardise(
     products = (product_mean - origin[:, :1]) / scale[:, None]
     centre = masked_mean(products, axis=1)
     noise = np.maximum(np.nan_to_num(internal_variance / square), _NEGLIGIBLE)
+    # Where too few runs repeat a model, the fit's own estimate of internal variability is the prior.
     shapes = np.where(replicates.sum(axis=1) < LEAST_REPLICATES, _ESTIMATED_SHAPE, _VAGUE)
     rates = np.where(
         shapes == _VAGUE, _VAGUE, shapes / np.column_stack([noise[:, 0], noise[:, 1] / noise[:, 0]])
@@ -117,6 +120,8 @@ def standardise(
         "ratio_shape": shapes[:, 1],
         "ratio_rate": rates[:, 1],
         "dof_mean": present.sum(axis=1),
+        "dof_shape": np.maximum(shapes[:, 0], 1),
+        "future_dof_shape": np.maximum(shapes[:, 1], 1),
     }.items():
         boxes[name] = value
     status = first_fault(

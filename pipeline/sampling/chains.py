@@ -13,7 +13,7 @@ from mme.sampling.streams import make_streams
 
 LARGEST_RHAT = 1.01
 LEAST_ESS = 400
-_BATCH_BYTES = 8 * 2**20
+_BATCH_BYTES = 4 * 2**20
 _ENOUGH_KEPT = 4000
 
 

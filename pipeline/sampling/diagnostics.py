@@ -115,7 +115,7 @@ def _centre(values: Array, length: int, means: Array) -> tuple[float, float]:
 
 
 @_summing
-def _autocovariance(values: Array, length: int, lag: int) -> float:
+def _autocovariance(values: Array, length: int, lag: int | np.int64) -> float:
     total = 0.0
     for start in range(0, len(values), length):
         early, late = values[start : start + length - lag], values[start + lag : start + length]
@@ -130,6 +130,7 @@ def _effective_size(values: Array, length: int, within: float, pooled: float) ->
     size = len(values)
     if pooled == 0:
         return float(size)
+    # A literal zero would make numba compile the callee a second time.
     time, smallest, lag = -1.0, math.inf, np.int64(0)
     while True:
         even = 1 - (within - _autocovariance(values, length, lag)) / pooled if lag else 1.0

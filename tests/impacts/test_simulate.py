@@ -170,7 +170,7 @@ def test_what_cannot_be_simulated_is_refused():
         (posterior_of(), {"draws": 10**9}, "--draws 500000 or fewer"),
         (posterior_of(), {"draws": 0}, "--draws"),
         (posterior_of(), {"period": "2080-2099"}, "--period must be one of"),
-        (posterior_of("state-space", "unconstrained"), {}, "coexchangeable or shared-drift"),
+        (posterior_of().drop_vars("S"), {}, "has no S"),
         (toy_ensemble(), {}, "wrong kind"),
     ):
         with pytest.raises(mme.MmeError, match=message):

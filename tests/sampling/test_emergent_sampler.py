@@ -22,7 +22,9 @@ PRIORS = {
     "noise_rate": 4.0,
     "ratio_shape": 4.0,
     "ratio_rate": 3.0,
-    "dof_mean": 30.0,
+    "dof_mean": 8.0,
+    "dof_shape": 4.0,
+    "future_dof_shape": 3.0,
 }
 
 
@@ -42,7 +44,8 @@ class Experiment:
         p["spread"], p["future_spread"], p["product_precision"] = *(1 / precisions[:2]), precisions[2]
         p["noise"] = rng.gamma(box["noise_shape"], 1 / box["noise_rate"], size)
         p["ratio"] = rng.gamma(box["ratio_shape"], 1 / box["ratio_rate"], size)
-        p["dof"], p["future_dof"] = rng.exponential(box["dof_mean"], (2, size))
+        for name in ("dof", "future_dof"):
+            p[name] = rng.gamma(box[f"{name}_shape"], box["dof_mean"] / box[f"{name}_shape"], size)
 
         def precision(dof, level, count):
             return np.maximum(rng.gamma(dof / 2, 2 / (dof * level), (count, size)), 1e-12)
