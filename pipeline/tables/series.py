@@ -21,6 +21,7 @@ from mme.tables.steps import unique_steps
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xlsx", ".xls", ".ods")
 _PRODUCT_KEYS = ("product", "dataset")
 _VARIABLES = ("tas", "tasmax", "tasmin", "ts", "tos", "pr", "psl", "temperature", "precipitation", "value")
+_SUMMARY = re.compile(r"(ensemble|ens|multimodel)?(mean|average|median|min|max|sd|std|stdev)|mmm|total")
 _IDENTITY = ("source", "run", "experiment", "region")
 
 
@@ -78,7 +79,7 @@ def _read(path: Path, variable: str | None, source_keys: Sequence[str], option: 
     if len(calendar) == 12 and month is None:
         columns, parts = calendar, [{"month": month_number(column.title)} for column in calendar]
     elif wide and not any(column.key in wanted for column in others):
-        columns, parts = _runs(sheet, others)
+        columns, parts = _runs(sheet, _without_summaries(path, others))
         if left_out := [column.title for column in candidates if column not in others]:
             warn(f"{path}: the column(s) {listing(left_out)} hold no numbers and were left out.")
     else:
@@ -139,6 +140,15 @@ def _labels(sheet: Sheet, source_keys: Sequence[str]) -> dict[str, list[str]]:
                 what = source_keys[0] if name == "source" else name
                 raise sheet.fault(row, f"the {what} is empty. Unmerge any merged cells and fill every row.")
     return labels
+
+
+def _without_summaries(path: Path, columns: list[Column]) -> list[Column]:
+    """The ensemble's mean would otherwise count as one more model."""
+    runs = [column for column in columns if not _SUMMARY.fullmatch(column.key)]
+    if 0 < len(runs) < len(columns):
+        summaries = listing(column.title for column in columns if column not in runs)
+        warn(f"{path}: the column(s) {summaries} summarise the others and were left out.")
+    return runs or columns
 
 
 def _runs(sheet: Sheet, columns: list[Column]) -> tuple[list[Column], list[dict[str, Any]]]:

@@ -179,6 +179,7 @@ def test_an_ambiguous_or_broken_table_fails_with_its_cause(saved, text, message)
         ("year,A\n2000,1.5\n2001,-999\n2002,1e20", "2 value.*line 3.*missing"),
         ("year,A\n2000,1.5\n2000,1.5", "repeat.*line 3"),
         ("year,A\n2000,1.5\nMean,1.5", "line 3.*summary"),
+        ("year,A,Ensemble mean\n2000,1.5,1.5", "Ensemble mean summarise"),
         ("year,A,B\n2000,1.5,", "B hold no numbers"),
         ("Été\nyear,A\n2000,1.5".encode("cp1252"), "Windows-1252.*'Été'"),
     ],
