@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from mme.figures.markup import Html, bullets, join, tag
-from mme.figures.words import scenario_of
+from mme.figures.words import models_in, scenario_of
 from mme.formats.files import kind_of
 
 _SANSOM, _CHANDLER, _DEMETRIOU = "Sansom et al. 2021", "Chandler 2013", "Demetriou 2015"
@@ -54,8 +54,10 @@ def assumptions(datasets: Sequence[xr.Dataset]) -> list[Html]:
     items: list[object] = []
     for attribute, meanings in (("method", METHODS), ("mimic", MIMICS)):
         for name in dict.fromkeys(str(dataset.attrs.get(attribute)) for dataset in datasets):
-            if name in meanings:
+            if name in meanings and (attribute == "mimic" or any(map(models_in, datasets))):
                 items.append(join([tag("strong", f"The {name} {attribute}. "), meanings[name]]))
+    if any(dataset.attrs.get("design") == "observations" for dataset in datasets):
+        items.append("With --design observations, the observed trend is carried on and no model is used.")
     if posteriors := [dataset for dataset in datasets if kind_of(dataset) == "posterior"]:
         scenario = scenario_of(posteriors[0]) or "the scenario of the runs"
         items += [

@@ -43,7 +43,7 @@ def draw_budget(inputs: Inputs) -> Figure:
         place = find_place(budget, inputs.at)
         here = with_values(budget, place)
         figure = new_figure((7.4, 3.2), title, [budget], describe_place(place, [here]))
-        _one_place(*figure.subplots(1, 2), here)
+        _one_place(here, *figure.subplots(1, 2))
     elif is_grid(budget):
         parts = [Panel(budget, values, sentence(name)) for name, values in shares(budget).items()]
         falls = [Panel(budget, values, f"With {name}") for name, values in gains(budget).items()]
@@ -52,12 +52,12 @@ def draw_budget(inputs: Inputs) -> Figure:
     else:
         check_rows(budget.sizes["region"])
         figure = new_figure((7.4, 1.6 + 0.2 * budget.sizes["region"]), title, [budget])
-        _regions(*figure.subplots(1, 2, sharey=True, width_ratios=(3, 2)), budget)
+        _regions(budget, *figure.subplots(1, 2, sharey=True, width_ratios=(3, 2)))
     add_legend(figure, figure.axes)
     return figure
 
 
-def _one_place(left: Axes, right: Axes, here: xr.Dataset) -> None:
+def _one_place(here: xr.Dataset, left: Axes, right: Axes) -> None:
     parts = shares(here)
     bars = left.barh(range(len(parts)), list(parts.values()), 0.6, color=colour_of(0))
     left.bar_label(bars, fmt="{:z.0f} %", padding=3, size=8)
@@ -78,7 +78,7 @@ def _one_place(left: Axes, right: Axes, here: xr.Dataset) -> None:
     right.set_ylabel(with_units("standard deviation", units_of(here)))
 
 
-def _regions(left: Axes, right: Axes, budget: xr.Dataset) -> None:
+def _regions(budget: xr.Dataset, left: Axes, right: Axes) -> None:
     rows, start = np.arange(budget.sizes["region"]), np.zeros(budget.sizes["region"])
     for index, (name, share) in enumerate(shares(budget).items()):
         left.barh(rows, share, 0.7, left=start, color=colour_of(index), label=sentence(name))

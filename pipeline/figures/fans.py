@@ -33,7 +33,7 @@ def series_figure(
     regions = lead.sizes.get("region", 0)
     if inputs.at is None and 1 < regions <= _MOST_PANELS:
         places, columns = [place_at(lead, index) for index in range(regions)], 2 if regions < 5 else 3
-        figure = new_figure((3.5 * columns, 0.7 + 2.3 * -(-regions // columns)), title, told)
+        figure = new_figure((3.5 * columns, 0.7 + 2.4 * -(-regions // columns)), title, told)
     else:
         places, columns = [find_place(lead, inputs.at)], 1
         figure = new_figure(
@@ -45,8 +45,7 @@ def series_figure(
             axes.set_title(", ".join(filter(None, [plain(place.name, 30), flag_of(place.of(lead))])))
         if index % columns == 0:
             axes.set_ylabel(with_units(noun_of(lead), units_of(lead)))
-        if index >= len(places) - columns:
-            axes.set_xlabel("Year")
+        axes.set_xlabel("Year")
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 2.5, 5, 10]))
         axes.margins(x=0.01)
     return figure, list(zip(places, panels, strict=True))

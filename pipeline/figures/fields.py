@@ -13,7 +13,7 @@ from mme.figures.colours import BETTER, LEVEL, SPREAD, palette_for
 from mme.figures.inputs import Inputs
 from mme.figures.maps import Group, Panel, map_figure
 from mme.figures.places import is_grid
-from mme.figures.style import add_legend, colour_of, mark_zero, new_figure
+from mme.figures.style import LINES, add_legend, colour_of, mark_zero, new_figure
 from mme.figures.words import distinct_names, plain, sentence, subject_of, units_text, with_units
 from mme.formats.files import kind_of, name_of
 from mme.formats.space import space_dims
@@ -130,7 +130,12 @@ def _by_region(panels: list[Panel], label: str, title: str, datasets: list[xr.Da
     for index, panel in enumerate(panels):
         rows = [regions.index(region) for region in panel.dataset["region"].values]
         axes.plot(
-            panel.values, rows, "os"[index // 8 % 2], color=colour_of(index), markersize=4, label=panel.title
+            panel.values,
+            rows,
+            "os"[index // len(LINES) % 2],
+            color=colour_of(index),
+            markersize=4,
+            label=panel.title,
         )
     name_rows(axes, regions)
     axes.set_xlabel(label)

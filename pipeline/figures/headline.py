@@ -43,8 +43,10 @@ def _average(values: Array, weights: Array) -> Array:
     return np.average(values[:, known], 1, weights[known]) if known.any() else np.full(len(values), np.nan)
 
 
-def _numbers(summary: Array, units: str) -> tuple[str, str]:
-    mean, low, high = (rounded(value, summary[2] - summary[1], "+") for value in summary)
+def _numbers(summary: Array, units: str, width: float | None = None) -> tuple[str, str]:
+    if not np.isfinite(summary).all():
+        return "", ""
+    mean, low, high = (rounded(value, width or summary[2] - summary[1], "+") for value in summary)
     return f"{mean} {units}".strip(), f"{low} to {high} {units}".strip()
 
 
@@ -80,7 +82,7 @@ def _statement(dataset: xr.Dataset, where: str, weights: Array) -> list[Html]:
 
 def _chance(probability: float) -> str:
     if not np.isfinite(probability):
-        return "n/a"
+        return ""
     return (
         "under 1 %"
         if probability < 0.01
@@ -144,9 +146,9 @@ def _region_table(posterior: xr.Dataset) -> Html:
     ):
         if f"{stem}_mean" in posterior:
             units = units_text(posterior[f"{stem}_mean"].attrs.get("units"))
-            means, intervals = zip(
-                *(_numbers(one, units) for one in _summary(posterior, stem).T), strict=True
-            )
+            summary = _summary(posterior, stem)
+            narrowest = np.fmin.reduce(summary[2] - summary[1])
+            means, intervals = zip(*(_numbers(one, units, narrowest) for one in summary.T), strict=True)
             columns += [(title, list(means)), ("90 % interval", list(intervals))]
     if "change_exceedance" in posterior:
         for threshold, chances in zip(

@@ -36,7 +36,7 @@ def sources(inputs: Inputs) -> list[Html]:
     if not parts and "model" in (lead := inputs.lead).variables:
         names = list(lead["model"].values)
         parts.append(tag("p", f"{counted(len(names), 'model')}: {', '.join(names)}."))
-        if models_in(lead) < len(names):
+        if 0 < models_in(lead) < len(names):
             parts.append(tag("p", f"Only {models_in(lead)} of them cover both periods and were used."))
         parts.append(tag("p", "With the fit, the report lists the runs too.", class_="quiet"))
     observed = [
@@ -67,7 +67,9 @@ def _runs(dataset: xr.Dataset) -> list[Html]:
             columns[title] = [dataset[label].values[labelled.index(name)] for name in names]
     columns["Runs"] = [", ".join(members[owners == name]) for name in names]
     summary = f"{counted(len(names), 'model')} with {counted(len(owners), 'run')}."
-    if "run_mean" in dataset:
+    if not models_in(dataset):
+        summary += " None was used: the fit is of the observations alone."
+    elif "run_mean" in dataset:
         usable = dataset["run_mean"].notnull().any(space_dims(dataset)).transpose("run", "period").values
         counts = np.array([usable[owners == name].sum(axis=0) for name in names])
         used = counts.min(axis=1) > 0
@@ -136,7 +138,10 @@ def cautions(inputs: Inputs) -> list[Html]:
             for method, coverage, overconfident in zip(
                 *(skill[v].values for v in ("method", "coverage", "overconfident")), strict=True
             ):
-                if overconfident and method == posterior.attrs.get("method"):
+                if overconfident and (method, skill.attrs.get("mimic")) == (
+                    posterior.attrs.get("method"),
+                    posterior.attrs.get("mimic"),
+                ):
                     messages.append(
                         f"{method} was overconfident in validation: its 90 % intervals covered "
                         f"{100 * coverage:.0f} %."

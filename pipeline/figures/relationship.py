@@ -57,7 +57,10 @@ def draw_density(inputs: Inputs) -> Figure:
     place, heres = posteriors_at(inputs)
     sets = by_variable(heres)
     figure = new_figure(
-        (1.8 + 4.2 * len(sets), 3.6), change_title(heres), heres, describe_place(place, heres)
+        (1.8 + 4.2 * len(sets), 3.5 + 0.12 * len(heres)),
+        change_title(heres),
+        heres,
+        describe_place(place, heres),
     )
     panels = panel_grid(figure, len(sets), len(sets))
     colours = colours_by_name(sets)
@@ -77,7 +80,9 @@ def draw_relationship(inputs: Inputs) -> Figure:
     fitted = with_values(fit, place)
     told = heres or [fitted]
     title = f"{change_title(told)} against the historical mean"
-    figure = new_figure((7.4 if heres else 5.8, 4.4), title, told, describe_place(place, told))
+    figure = new_figure(
+        (7.4 if heres else 5.8, 4.3 + 0.17 * len(heres)), title, told, describe_place(place, told)
+    )
     widths = (3, 1) if heres else (1,)
     panels = panel_grid(figure, len(widths), 2, sharey=True, width_ratios=widths)
     _scatter(panels[0], fitted)

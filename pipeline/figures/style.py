@@ -13,8 +13,11 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from mme.figures.words import plain, sentence, shared_details
 
 INK, MUTED, FAINT, BLANK = "#1a1a1a", "#5c5c5c", "#b0b0b0", "#e4e4e4"
-LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")
-"""Okabe and Ito's colours, which stay distinct for colour-blind readers, and two more."""
+LINES = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
+    *("#6a3d9a", "#8c6d31", "#999933", "#882255", "#332288", "#117733"),
+)
+"""The first six are Okabe and Ito's, which stay distinct for colour-blind readers."""
 SYNTHETIC = "Synthetic data"
 _LETTERS_PER_INCH = 10.5
 

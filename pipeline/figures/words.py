@@ -88,6 +88,8 @@ def periods_of(dataset: xr.Dataset) -> str:
 
 
 def models_in(dataset: xr.Dataset) -> int:
+    if dataset.attrs.get("design") == "observations":
+        return 0
     named = len(set(dataset["model"].values)) if "model" in dataset.variables else 0
     return int(dataset.attrs.get("models_used", named))
 
