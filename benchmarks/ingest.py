@@ -1,9 +1,10 @@
-"""`mme ingest` beside CDO and beside bare reading, on 2 GB of compressed monthly data; and its memory.
+"""`mme ingest` beside CDO and beside bare reading, on gigabytes of compressed monthly data; and its memory.
 
 python benchmarks/ingest.py --archive FOLDER    keeps the archive, which takes minutes to write
 """
 
 import argparse
+import os
 import shlex
 import shutil
 import sys
@@ -16,10 +17,10 @@ from ingest_archive import run_files, write_file
 from measure import MME, print_table, run_command
 
 WORKERS = 2
-JOBS = {
-    "DJF, Arctic": {"season": "DJF", "domain": "arctic", "south": 45},
-    "annual, global": {"season": "annual", "domain": "global", "south": -90},
-}
+WINTER = {"title": "DJF, Arctic", "season": "DJF", "domain": "arctic", "south": 45}
+ANNUAL = {"title": "annual, global", "season": "annual", "domain": "global", "south": -90}
+# An installed package has its bytecode.
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 BARE_READ = """
 import sys, netCDF4
 winter, south = sys.argv[1] == "DJF", float(sys.argv[2])
@@ -58,7 +59,7 @@ def cdo_chains(job, runs, folder):
     for name, (cropping, steps) in chains.items():
         commands = []
         for number, files in enumerate(runs):
-            weights = folder / f"weights-{south}-{len(cropping)}-{number}.nc"
+            weights = folder / f"weights-{south}-{len(cropping)}-{files[0].name.split('_')[2]}.nc"
             if not weights.exists():
                 run_command("cdo", "-s", f"gencon,{grid}", *cropping, "-seltimestep,1", files[0], weights)
             output = folder / f"cdo-{number}.nc"
@@ -80,26 +81,25 @@ def difference_from_cdo(ours, theirs):
         return float(np.abs(ensemble["simulated"][0, -1] + 273.15 - other["tas"][step]).max())
 
 
-def compare(archive, folder, repeats):
-    runs = run_files(archive)
-    size = sum(path.stat().st_size for files in runs for path in files)
-    print(f"{size / 1e9:.2f} GB, {len(runs)} runs of 251 years, {WORKERS} workers\n")
-    rows = []
-    for title, job in JOBS.items():
-        options = ("--season", job["season"], "--domain", job["domain"], "--grid", 2.5, "--workers", WORKERS)
-        command = (*MME, "ingest", archive, *options, "-o", folder / "ensemble.nc")
-        ours = best(lambda command=command: run_command(*command), repeats + 1)
-        shares = [[path for files in runs[n::WORKERS] for path in files] for n in range(WORKERS)]
-        reads = [[sys.executable, "-c", BARE_READ, job["season"], job["south"], *own] for own in shares]
-        peers = {"netCDF4, reading only": best(lambda reads=reads: in_pairs(reads, folder), repeats)}
-        for name, commands in cdo_chains(job, runs, folder) if shutil.which("cdo") else ():
-            peers[f"CDO: {name}"] = best(lambda commands=commands: in_pairs(commands, folder), repeats)
-            difference = difference_from_cdo(folder / "ensemble.nc", folder / "cdo-0.nc")
-            print(f"{title}, CDO: {name}: differs by at most {difference:.2g} K")
-        for name, cost in {"mme ingest": ours, **peers}.items():
-            rows.append((title, name, *cost, cost.wall / ours.wall, cost.cpu / ours.cpu))
-    print()
-    print_table(("job", "tool", "wall s", "CPU s", "peak MB", "wall / mme", "CPU / mme"), rows)
+def compare(job, runs, folder, repeats):
+    """A row for `mme ingest`, for bare reading and for the fastest CDO chain."""
+    files = [path for own in runs for path in own]
+    title = f"{job['title']}, {sum(path.stat().st_size for path in files) / 1e9:.1f} GB"
+    options = ("--season", job["season"], "--domain", job["domain"], "--grid", 2.5, "--workers", WORKERS)
+    command = (*MME, "ingest", *files, *options, "-o", folder / "ensemble.nc")
+    start_up = best(lambda: run_command(*command, "--years", "2100-2100", env=ENVIRONMENT), repeats + 1)
+    shares = [[path for own in runs[n::WORKERS] for path in own] for n in range(WORKERS)]
+    reads = [[sys.executable, "-c", BARE_READ, job["season"], job["south"], *own] for own in shares]
+    peers = {"netCDF4, reading only": best(lambda: in_pairs(reads, folder), repeats)}
+    ours = best(lambda: run_command(*command, env=ENVIRONMENT), repeats)
+    chains = {}
+    for name, commands in cdo_chains(job, runs, folder) if shutil.which("cdo") else ():
+        chains[f"CDO: {name}"] = cost = best(lambda commands=commands: in_pairs(commands, folder), repeats)
+        difference = difference_from_cdo(folder / "ensemble.nc", folder / "cdo-0.nc")
+        print(f"{title}, CDO: {name}: {cost.wall:.3g} s, within {difference:.2g} K", file=sys.stderr)
+    peers |= sorted(chains.items(), key=lambda chain: chain[1].wall)[:1]
+    costs = {"mme ingest": ours, "mme ingest, one year only": start_up, **peers}
+    return [(title, name, *cost, cost.wall / ours.wall, cost.cpu / ours.cpu) for name, cost in costs.items()]
 
 
 def memory(archive, folder):
@@ -117,10 +117,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--archive", type=Path, help="folder in which to keep the archive")
     parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--members", type=int, default=8, help="runs of each model in the larger archive")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         archive = (arguments.archive or Path(scratch) / "archive").absolute()
-        compare(archive, Path(scratch), arguments.repeats)
+        jobs = ((ANNUAL, 2), (WINTER, 2), (WINTER, arguments.members))
+        tables = [compare(job, run_files(archive, n), Path(scratch), arguments.repeats) for job, n in jobs]
+        header = ("job", "tool", "wall s", "CPU s", "peak MB", "wall / mme", "CPU / mme")
+        print_table(header, [row for table in tables for row in table])
         memory(archive, Path(scratch))
 
 

@@ -1,5 +1,6 @@
 """A synthetic monthly archive laid out like CMIP6: shuffled, deflated, and with a chunk for each month."""
 
+import shutil
 from pathlib import Path
 
 import netCDF4
@@ -7,21 +8,23 @@ import numpy as np
 
 GRIDS = {"Alpha": (192, 288), "Beta": (160, 320), "Gamma": (192, 384)}
 EXPERIMENTS = {"historical": (1850, 2014), "ssp245": (2015, 2100)}
-MEMBERS = ("r1i1p1f1", "r2i1p1f1")
 MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
-def run_files(folder: Path) -> list[list[Path]]:
+def run_files(folder: Path, members: int) -> list[list[Path]]:
     """The historical and scenario files of each run, written if they are not there."""
     runs = []
     for model, shape in GRIDS.items():
-        for member in MEMBERS:
+        for member in range(1, members + 1):
             runs.append([])
             for experiment, (first, last) in EXPERIMENTS.items():
-                path = folder / f"tas_Amon_{model}_{experiment}_{member}_gn_{first}01-{last}12.nc"
-                if not path.exists():
+                path = folder / f"tas_Amon_{model}_{experiment}_r{member}i1p1f1_gn_{first}01-{last}12.nc"
+                if not path.exists() and member == 1:
                     days = np.cumsum([0, *MONTH_DAYS * (last - first + 1)]) + 365 * (first - 1850)
-                    write_file(path, shape, days, seed=len(runs) * first)
+                    write_file(path, shape, days, seed=first + shape[1])
+                elif not path.exists():
+                    # A copy costs as much to read as a new run, and far less to write.
+                    shutil.copyfile(runs[-2][len(runs[-1])], path.with_suffix(".part")).rename(path)
                 runs[-1].append(path)
     return runs
 

@@ -27,36 +27,47 @@ def is_worth_inflating(variable: Any) -> bool:
     return large and bool(filters.get("zlib")) and not filters.get("fletcher32")
 
 
-class Inflater:
-    """Indexes like the variable that it stands for, with whole numbers and plain slices."""
+Selection = Sequence[Sequence[slice]]
+"""For each dimension, the slices to read and join."""
 
-    def __init__(self, stored: Any, variable: Any, shuffled: bool, cache_bytes: int) -> None:
-        self.stored, self.variable, self.shuffled = stored.id, variable, shuffled
-        self.chunks, self.dtype = stored.chunks, stored.dtype
+
+def placed(slices: Sequence[slice]) -> list[tuple[slice, slice]]:
+    """Each slice, with where it goes when they are joined."""
+    ends = list(itertools.accumulate(part.stop - part.start for part in slices))
+    return [(part, slice(end - part.stop + part.start, end)) for part, end in zip(slices, ends, strict=True)]
+
+
+def empty_for(selection: Selection, dtype: Any) -> Array:
+    return np.empty([sum(part.stop - part.start for part in slices) for slices in selection], dtype)
+
+
+class Inflater:
+    def __init__(self, stored: Any, shuffled: bool, cache_bytes: int) -> None:
+        self.stored, self.shuffled, self.chunks, self.dtype = stored.id, shuffled, stored.chunks, stored.dtype
         self.chunk_bytes = math.prod(self.chunks) * self.dtype.itemsize
         self.capacity = cache_bytes // self.chunk_bytes
         self.cache: dict[tuple[int, ...], Array] = {}
 
-    def __getitem__(self, index: Sequence[int | slice]) -> Array:
-        slices = [part if isinstance(part, slice) else slice(part, part + 1) for part in index]
-        values = np.empty([part.stop - part.start for part in slices], self.dtype)
-        octets = values.view(np.uint8).reshape(*values.shape, self.dtype.itemsize)
-        for overlap in itertools.product(*map(_overlaps, slices, self.chunks)):
-            corner, inside, outside = zip(*overlap, strict=True)
-            chunk = self._chunk(corner)
-            if chunk is None:
-                with NETCDF_LOCK:
-                    return np.asarray(self.variable[tuple(index)])
-            if self.shuffled:
-                target = octets[outside]
-                for place, plane in enumerate(chunk.reshape(-1, *self.chunks)):
-                    target[..., place] = plane[inside]
-            else:
-                values[outside] = chunk.view(self.dtype).reshape(self.chunks)[inside]
-        return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+    def read(self, selection: Selection) -> Array | None:
+        """None if a chunk was never written or skipped a filter, which is for the library to handle."""
+        values = empty_for(selection, self.dtype)
+        octets = np.moveaxis(values.view(np.uint8).reshape(*values.shape, self.dtype.itemsize), -1, 0)
+        axes = list(map(_overlaps, selection, self.chunks))
+        for corner in itertools.product(*axes):
+            if (chunk := self._chunk(corner)) is None:
+                return None
+            for overlap in itertools.product(*map(dict.__getitem__, axes, corner)):
+                inside, outside = zip(*overlap, strict=True)
+                if self.shuffled:
+                    planes = chunk.reshape(-1, *self.chunks)[:, *inside]
+                    # Copied whole, the innermost loop would be over the few bytes of one value.
+                    for target, plane in zip(octets[:, *outside], planes, strict=True):
+                        target[...] = plane
+                else:
+                    values[outside] = chunk.view(self.dtype).reshape(self.chunks)[inside]
+        return values
 
     def _chunk(self, corner: tuple[int, ...]) -> Array | None:
-        """A chunk's bytes; None if it was never written, or skipped a filter, which the library handles."""
         if corner in self.cache:
             return self.cache[corner]
         try:
@@ -79,14 +90,15 @@ class Inflater:
         return chunk
 
 
-def _overlaps(wanted: slice, size: int) -> list[tuple[int, slice, slice]]:
-    """Along one axis, each chunk's start, the part of it that is wanted, and where that part goes."""
-    found = []
-    for corner in range(wanted.start // size * size, wanted.stop, size):
-        start, stop = max(corner, wanted.start), min(corner + size, wanted.stop)
-        found.append(
-            (corner, slice(start - corner, stop - corner), slice(start - wanted.start, stop - wanted.start))
-        )
+def _overlaps(slices: Sequence[slice], size: int) -> dict[int, list[tuple[slice, slice]]]:
+    """Along one axis, by each chunk's start: the parts of it that are wanted, and where they go."""
+    found: dict[int, list[tuple[slice, slice]]] = {}
+    for wanted, place in placed(slices):
+        shift = place.start - wanted.start
+        for corner in range(wanted.start // size * size, wanted.stop, size):
+            start, stop = max(corner, wanted.start), min(corner + size, wanted.stop)
+            parts = slice(start - corner, stop - corner), slice(start + shift, stop + shift)
+            found.setdefault(corner, []).append(parts)
     return found
 
 
@@ -103,4 +115,4 @@ def open_inflater(path: str, variable: Any, cache_bytes: int) -> Iterator[Inflat
             usable = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and stored.shape == variable.shape
         except (OSError, KeyError, ValueError):
             usable = False
-        yield Inflater(stored, variable, _SHUFFLE in filters, cache_bytes) if usable else None
+        yield Inflater(stored, _SHUFFLE in filters, cache_bytes) if usable else None

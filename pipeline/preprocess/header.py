@@ -195,7 +195,7 @@ def _with_sample(holding: Holding, reader: Reader) -> Holding:
     for number, span in enumerate(spans[::stride][:count]):
         # A few days at a few places say little about rain.
         steps = min(int(span["count"]), _SAMPLED_BOXES // reader.step_values + 1)
-        block = reader.read(int(span["index"]), int(span["index"]) + steps).ravel()
+        block = reader.read(span["index"] + np.arange(steps)).ravel()
         blocks.append(block[:: block.size // _SAMPLED_BOXES // 2 * 2 + 1] if number else block)
         if number in (0, count - 1):
             holding = replace(holding, sample=sample_of(np.concatenate(blocks), holding.meaning.kind))

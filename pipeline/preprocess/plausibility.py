@@ -12,17 +12,16 @@ from mme.preprocess.units import CELSIUS, KELVIN, Conversion, conversion_of
 from mme.preprocess.variables import OTHER, PRECIPITATION, TEMPERATURE
 
 _HUGE = 1e15
-_FILLS = np.array([-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768])
-_CLIMATE_FILLS = np.array([*_FILLS, -99, -99.9, -99.99, 9999, 99999, 32767])
+_FILLS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
+_CLIMATE_FILLS = (*_FILLS, -99, -99.9, -99.99, 9999, 99999, 32767)
 _TYPICAL = {TEMPERATURE: (-110.0, 60.0), PRECIPITATION: (0.015, 50.0)}
 _POSSIBLE = {TEMPERATURE: (-140.0, 150.0), PRECIPITATION: (-2.0, 20_000.0)}
 _WETTEST_MONTH = 900.0
 _WETTEST_DAILY_MEAN = 20.0
 
 
-def looks_like_fill(values: Array, kind: str) -> Array:
-    fills = (_CLIMATE_FILLS if kind in _TYPICAL else _FILLS).astype(np.float32)
-    return (np.abs(values) >= _HUGE) | np.isin(np.clip(values, -_HUGE, _HUGE).astype(np.float32), fills)
+def _fills(kind: str) -> tuple[float, ...]:
+    return _CLIMATE_FILLS if kind in _TYPICAL else _FILLS
 
 
 def sample_of(values: Array, kind: str) -> Sample | None:
@@ -31,12 +30,13 @@ def sample_of(values: Array, kind: str) -> Sample | None:
         return None
     low, high = float(present.min()), float(present.max())
     thinned = present[:: present.size // 5000 * 2 + 1]
-    real = thinned[~looks_like_fill(thinned, kind)]
+    real = thinned[np.abs(thinned) < _HUGE].astype(float)
+    real = real[~np.isin(real.round(3), _fills(kind))]
     if not real.size:
         return Sample(low, high, np.nan, np.nan)
     # Some ocean models write 0 K over land.
     median = float(np.median(real[real != 0])) if real.any() else 0.0
-    return Sample(low, high, median, float(real.mean(dtype=float)))
+    return Sample(low, high, median, float(real.mean()))
 
 
 def possible_range(holding: Holding, conversion: Conversion) -> tuple[float, float]:
@@ -53,8 +53,8 @@ def possible_range(holding: Holding, conversion: Conversion) -> tuple[float, flo
 
 def impossible_value(low: float, high: float, possible: tuple[float, float], kind: str) -> str:
     """The fault, if any, of values that reach from ``low`` to ``high``."""
-    fills = looks_like_fill(np.array([low, high]), kind)
-    for value, is_fill in zip((low, high), fills, strict=True):
+    for value in (low, high):
+        is_fill = abs(value) >= _HUGE or round(value, 3) in _fills(kind)
         if is_fill or not possible[0] <= value <= possible[1]:
             anomalies = kind == PRECIPITATION and value < 0 and not is_fill
             return (

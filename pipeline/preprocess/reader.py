@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -11,13 +11,13 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.execution.tasks import NETCDF_LOCK
-from mme.preprocess.chunks import Inflater, open_inflater
+from mme.preprocess.chunks import Inflater, Selection, empty_for, open_inflater, placed
 from mme.preprocess.holdings import Field
 from mme.preprocess.netcdf import attribute, explained, open_netcdf
 
 Window = tuple[tuple[slice, ...], ...]
 
-_BLOCK_VALUES = 2**20
+_CHEAP_VALUES = 2**13
 _CACHE_BYTES = 2**28
 
 
@@ -35,7 +35,6 @@ def _numbers(variable: Any, name: str) -> Array:
 class Reader:
     """Blocks of shape (step, *window) from an open variable."""
 
-    block_values = _BLOCK_VALUES
     inflater: Inflater | None = None
 
     def __init__(self, variable: Any, field: Field, window: Window | None = None) -> None:
@@ -88,32 +87,37 @@ class Reader:
             size *= sum((p.stop - 1) // self.chunks[dim] - p.start // self.chunks[dim] + 1 for p in parts)
         return int(size)
 
-    def read(self, start: int, stop: int, window: Window | None = None) -> Array:
-        field, window = self.field, window or self.window
-        index: dict[str | None, Any] = {**dict(field.fixed), field.time_dim: slice(start, stop)}
-        if field.merged_dim is not None:
-            index[field.merged_dim] = slice(0, self.sizes[field.merged_dim])
+    def read(self, steps: Array, window: Window | None = None) -> Array:
+        """``steps`` ascend, and may repeat."""
+        field = self.field
+        # A gap is read through if that costs less than another call.
+        breaks = np.flatnonzero((steps[1:] - steps[:-1] - 1) * self.step_values > _CHEAP_VALUES)
+        starts, stops = steps[[0, *breaks + 1]], steps[[*breaks, -1]] + 1
+        selection: dict[str | None, Sequence[slice]] = {dim: [slice(0, n)] for dim, n in self.sizes.items()}
+        selection |= {dim: [slice(index, index + 1)] for dim, index in field.fixed}
+        selection |= dict(zip(field.space_dims, window or self.window, strict=True))
+        selection[field.time_dim] = list(map(slice, starts.tolist(), stops.tolist()))
+        raw = self._raw([selection[dim] for dim in self.dims])
         order = [dim for dim in (field.merged_dim, field.time_dim, *field.space_dims) if dim is not None]
-        kept = [dim for dim in self.dims if dim in order]
-        parts = []
-        for corner in itertools.product(*window):
-            index |= dict(zip(field.space_dims, corner, strict=True))
-            part = self._raw(tuple(index[dim] for dim in self.dims))
-            parts.append(part.transpose([kept.index(dim) for dim in order]))
-        for axis, slices in enumerate(reversed(window), 1):
-            if (count := len(slices)) > 1:
-                parts = [np.concatenate(parts[n : n + count], -axis) for n in range(0, len(parts), count)]
-        values = self._decode(parts[0])
+        raw = raw.transpose([self.dims.index(dim) for dim in (*dict(field.fixed), *order)])
+        values = self._decode(raw[(0,) * len(field.fixed)])
         if field.merged_dim is not None:
             values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
-        return values if field.time_dim is not None else values[None]
+        held = np.concatenate(list(map(np.arange, starts, stops)))
+        values = values if field.time_dim is not None else values[None]
+        return values if np.array_equal(held, steps) else values[np.searchsorted(held, steps)]
 
-    def _raw(self, index: tuple[int | slice, ...]) -> Array:
-        with explained(self.field.path):
-            if self.inflater is not None:
-                return self.inflater[index]
-            with NETCDF_LOCK:
-                return np.asarray(self.source[index])
+    def _raw(self, selection: Selection) -> Array:
+        if self.inflater is not None and (values := self.inflater.read(selection)) is not None:
+            return values
+        with NETCDF_LOCK, explained(self.field.path):
+            if all(len(slices) == 1 for slices in selection):
+                return np.asarray(self.source[tuple(slices[0] for slices in selection)])
+            values = empty_for(selection, self.source.dtype)
+            for parts in itertools.product(*map(placed, selection)):
+                inside, outside = zip(*parts, strict=True)
+                values[outside] = self.source[inside]
+            return values
 
     def _decode(self, raw: Array) -> Array:
         packed = raw.dtype.kind != "f" or self.scale.size or self.offset.size
@@ -146,14 +150,13 @@ class Reader:
 class TableReader:
     """The same for values of shape (step, region) that are already in memory."""
 
-    block_values = _BLOCK_VALUES
     bands = (((), ()),)
 
     def __init__(self, values: Array) -> None:
-        self.values, self.step_values = values, values.shape[1]
+        self.values = values
 
-    def read(self, start: int, stop: int, window: Window | None = None) -> Array:
-        return self.values[start:stop]
+    def read(self, steps: Array, window: Window | None = None) -> Array:
+        return self.values[steps]
 
 
 @contextmanager
@@ -170,9 +173,8 @@ def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
                 cache_bytes = min(layer, _CACHE_BYTES) if reused else 0
                 variable.set_var_chunk_cache(cache_bytes, 10007)
                 if field.deflated:
-                    reader.inflater = stack.enter_context(open_inflater(field.path, variable, cache_bytes))
-                    # One step a read lets the second side of the seam find its chunk in the cache.
-                    reader.block_values = reader.block_values if reader.chunks_are_reused or not reused else 1
+                    deep = cache_bytes * reader.chunks_are_reused
+                    reader.inflater = stack.enter_context(open_inflater(field.path, variable, deep))
         yield reader
     finally:
         with NETCDF_LOCK:

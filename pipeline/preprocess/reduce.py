@@ -21,7 +21,7 @@ TERM = np.dtype([("sum", "i8"), ("file", "i8"), ("index", "i8"), ("count", "i8")
 _SUM_VALUES = 2**21
 _MOST_SUM_VALUES = 2**24
 _MOST_SUMS = 48
-_CHEAP_VALUES = 2**13
+_BLOCK_VALUES = 2**19
 
 
 @dataclass(frozen=True)
@@ -149,26 +149,14 @@ def _accumulate(reader: Any, part: Part, terms: Array, totals: Array) -> None:
     )
     for rows, window in reader.bands:
         target = totals[(slice(None), *rows)]
-        for first, last in _blocks(index, max(1, reader.block_values // target[0].size), reader.step_values):
-            wanted = index[first:last] - index[first]
-            values = reader.read(int(index[first]), int(index[last - 1]) + 1, window)
-            if not np.array_equal(wanted, np.arange(len(values))):
-                values = values[wanted]
-            values = values.reshape(-1, *target.shape[1:])
+        size = max(1, _BLOCK_VALUES // target[0].size)
+        for first in range(0, len(index), size):
+            block = slice(first, first + size)
+            values = reader.read(index[block], window).reshape(-1, *target.shape[1:])
             low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
             if low <= high and (fault := impossible_value(low, high, part.possible, part.kind)):
                 raise MmeError(fault)
-            edges = np.flatnonzero(np.diff(sums[first:last], prepend=-1, append=-1)).tolist()
+            edges = np.flatnonzero(np.diff(sums[block], prepend=-1, append=-1)).tolist()
             for start, stop in itertools.pairwise(edges):
-                shares = weights[first + start : first + stop]
+                shares = weights[block][start:stop]
                 target[sums[first + start]] += np.einsum("t,t...->...", shares, values[start:stop])
-
-
-def _blocks(index: Array, steps: int, step_values: int) -> Iterator[tuple[int, int]]:
-    """Stretches of sorted steps to read at once. A gap is read through if that costs less than a call."""
-    breaks = np.flatnonzero((np.diff(index) - 1) * step_values > _CHEAP_VALUES) + 1
-    for first, end in zip([0, *breaks.tolist()], [*breaks.tolist(), len(index)], strict=True):
-        while first < end:
-            last = min(end, int(np.searchsorted(index, index[first] + steps)))
-            yield first, last
-            first = last

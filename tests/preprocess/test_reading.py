@@ -31,14 +31,14 @@ def plain(tmp_path_factory):
 
 @pytest.fixture
 def reads(monkeypatch):
-    """The file, first step and shape of each block that a task reads."""
+    """The file, steps and shape of each block that a task reads."""
     seen, accumulate = [], reduce._accumulate
 
     def watch(source, part, *rest):
         read = source.read
 
-        def recorded(start, *more):
-            seen.append((part.path, start, (values := read(start, *more)).shape))
+        def recorded(steps, *more):
+            seen.append((part.path, steps.tolist(), (values := read(steps, *more)).shape))
             return values
 
         source.read = recorded
@@ -65,7 +65,8 @@ def test_chunks_inflated_by_hand_give_what_the_library_gives(tmp_path, plain, st
     with netCDF4.Dataset(path) as file, open_inflater(str(path), file["tas"], 0) as inflater:
         assert (inflater is None) == ("fletcher32" in storage)
         if inflater is not None:
-            np.testing.assert_array_equal(inflater[slice(3, 30), 14, slice(5, 90)], FIELD[3:30, 14, 5:])
+            values = inflater.read([[slice(3, 30)], [slice(14, 15)], [slice(0, 2), slice(5, 90)]])
+            np.testing.assert_array_equal(values, FIELD[3:30, 14:15][..., np.r_[0:2, 5:90]])
 
 
 def test_chunks_too_deep_for_the_cache_are_read_in_bands(tmp_path, plain, monkeypatch, reads):
@@ -91,12 +92,13 @@ def test_an_unwritten_chunk_is_missing_and_a_damaged_one_is_a_fault(tmp_path):
     assert "damaged" in refusal(path, var="tas")
 
 
-def test_only_the_months_and_the_window_needed_are_read(tmp_path, reads):
-    ingest(deflated(tmp_path / "a.nc"), season="DJF", domain="0,360,50,90", years="2002-2002")
-    assert [(start, shape) for _, start, shape in reads] == [(23, (3, 10, 90))]
-    reads.clear()
-    ingest(tmp_path / "a.nc", season="DJF", domain="0,360,50,90")
-    assert [start for _, start, _ in reads] == [11, 23]
+def test_only_the_months_and_the_window_needed_are_read(tmp_path, monkeypatch):
+    selections, raw = [], reader.Reader._raw
+    monkeypatch.setattr(reader.Reader, "_raw", lambda *call: selections.append(call[1]) or raw(*call))
+    ingest(deflated(tmp_path / "a.nc"), season="DJF", domain="0,360,50,90")
+    sample, work = ([list(slices) for slices in selection] for selection in selections)
+    assert sample[0] == [slice(0, 1)]
+    assert work == [[slice(11, 14), slice(23, 26)], [slice(35, 45)], [slice(0, 90)]]
 
 
 def test_memory_does_not_grow_with_the_length_of_a_daily_file(tmp_path):
