@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results
+from mme.arrays import Array, Results, outer
 from mme.checks import check_number
 from mme.errors import MmeError, warn
 from mme.execution.job import Job
@@ -13,12 +14,12 @@ from mme.formats.ensemble import family_levels
 from mme.formats.files import name_of
 from mme.posteriors.discrepancy import historical_discrepancy
 from mme.posteriors.grouped_tree import Tree, estimate_covariances, pass_up
-from mme.posteriors.plug_in import Gaussian, plug_in_posterior
+from mme.posteriors.plug_in import Gaussian, observation_precision, plug_in_posterior
 from mme.posteriors.priors import PriorSource
-from mme.posteriors.request import Request, posterior_job
+from mme.posteriors.request import LEAST_MODELS, Request, posterior_job
 from mme.posteriors.scales import EARLIER_PAIRS, ScaleOptions, ScaleSource
 from mme.posteriors.spread import Spread, gaussian_inputs
-from mme.posteriors.summaries import student_summary
+from mme.posteriors.summaries import student_summary, variance_factor
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,39 @@ def grouped(
     models, covariances = Spread.of(estimate), estimate_covariances(estimate, tree)
     centre = Gaussian(*pass_up(estimate, J, tree, covariances.levels))
     scales = source(covariances.total, models.present, earlier_simulated, earlier_observed, resampled)
-    discrepancy_cov = scales.discrepancy_cov
-    if K is not None:
+    real_prior, dof = prior(earlier_observed), np.full(len(estimate), np.inf)
+    if K is None:
+        dof = np.where(scales.pairs == 0, independent_models(models, J, covariances.total, centre) - 1, dof)
+        discrepancy_cov = widen(scales.discrepancy_cov, dof, centre, observed_estimate, observed_J)
+    else:
         families = models._replace(mean=centre.mean, cov=covariances.total)
         discrepancy_cov = historical_discrepancy(families, observed_estimate, K)
-    posterior = plug_in_posterior(
-        centre, discrepancy_cov, observed_estimate, observed_J, prior(earlier_observed)
-    )
-    return student_summary(*posterior, request) | {"earlier_pairs": scales.pairs, "status": models.status()}
+    posterior = plug_in_posterior(centre, discrepancy_cov, observed_estimate, observed_J, real_prior)
+    summary = student_summary(*posterior, request, dof if real_prior is None else np.inf)
+    return summary | {"earlier_pairs": scales.pairs, "status": models.status()}
+
+
+def independent_models(models: Spread, J: Array, total_cov: Array, centre: Gaussian) -> Array:
+    """How many unrelated models would fix the consensus of the change as well as these families do."""
+    k = total_cov.shape[-1] // 2
+    worth = (total_cov + models.average(J))[:, k, k] / centre.cov[:, k, k]
+    return np.fmax(np.fmin(np.rint(worth), models.count), LEAST_MODELS)
+
+
+def widen(
+    discrepancy_cov: Array, dof: Array, centre: Gaussian, observed_estimate: Array, observed_J: Array
+) -> Array:
+    """Lambda, allowing for its having been estimated on ``dof`` (box) degrees of freedom.
+
+    Lambda amounts to a regression of the change on k historical descriptors, which a few models fit
+    perfectly by chance. A ridge worth k models tempers it, and what it leaves grows to the variance of a
+    Student-t prediction at the observed distance. Infinite ``dof`` changes nothing.
+    """
+    k, weight = observed_estimate.shape[1], 1 / dof[:, None, None]
+    widened = discrepancy_cov.copy()
+    widened[:, :k, :k] *= 1 + k * weight * np.eye(k)
+    precision = observation_precision(widened + centre.cov, observed_estimate, observed_J)[0]
+    distance = (precision * outer(np.nan_to_num(observed_estimate - centre.mean[:, :k]))).sum(axis=(1, 2))
+    unexplained = widened[:, k:, k:] - widened[:, k:, :k] @ precision @ widened[:, :k, k:]
+    widened[:, k:, k:] += ((1 + distance / dof) * variance_factor(dof) - 1)[:, None, None] * unexplained
+    return widened

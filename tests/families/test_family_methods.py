@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from toy import PERIODS, toy_ensemble
+from toy import PERIODS, toy_ensemble, true_mean
 
 import mme
 from mme.posteriors.grouped_tree import Tree
@@ -168,6 +168,16 @@ def test_families_that_say_nothing_give_the_ungrouped_answer(near_fit, family):
     with pytest.warns(mme.MmeWarning, match="family"):
         posterior = mme.project(relabel(near_fit, family=family), method="grouped")
     assert_same(posterior, mme.project(near_fit, method="revised"))
+
+
+@pytest.mark.parametrize("models", [3, 5, 12])
+def test_grouped_with_kappa_covers_the_truth_however_few_the_models(models):
+    """It errs on the wide side here, since it cannot know that these few families mean nothing."""
+    ensemble = toy_ensemble(models=models, shape=(500,))
+    truth = true_mean(ensemble, PERIODS["future"]) - true_mean(ensemble, PERIODS["historical"])
+    bounds = mme.project(mme.fit(ensemble, **PERIODS), method="grouped")["change_quantile"]
+    inside = (bounds.sel(quantile=0.05) < truth) & (truth < bounds.sel(quantile=0.95))
+    assert 0.87 < inside.mean() < 0.99
 
 
 def test_a_level_of_singletons_changes_nothing(far_fit):
