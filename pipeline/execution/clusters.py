@@ -51,7 +51,7 @@ def compute_on_cluster(tasks: Sequence[Any], execution: Execution, advance: Call
             connection.client = _connect(execution, connection.cleanup)
         futures = connection.client.compute(list(tasks))
         try:
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=connection.client.loop):
                 future.result()
                 advance()
             return list(connection.client.gather(futures))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mme.errors import MmeError
+from mme.errors import MmeError, warn
 from mme.execution.local import ONE_THREAD
 from mme.execution.settings import Execution
 
@@ -51,22 +51,40 @@ def start_cluster(queue: str, execution: Execution) -> Iterator[Any]:
         raise MmeError(
             f"--scheduler {queue} needs `{submit}`, which is not on the PATH. Run on a login node."
         )
+    refusals: list[str] = []
     try:
         arguments = cluster_arguments(queue, execution)
-        cluster = kind(**arguments)
+        cluster = kind(**arguments, job_cls=_recording(kind.job_cls, refusals))
     except (TypeError, ValueError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
         raise MmeError(f"The [cluster] table of the config file is not usable: {cause}") from None
     with cluster:
-        try:
-            cluster.sync(_submit, cluster, -(-execution.worker_count // arguments["processes"]))
-        except RuntimeError as error:
-            cause = str(error).rpartition("stderr:")[2].strip()
-            raise MmeError(f"{submit} refused the job: {cause}. Check the [cluster] table.") from None
+        jobs = -(-execution.worker_count // arguments["processes"])
+        cluster.sync(_submit, cluster, jobs)
+        if len(refusals) >= jobs:
+            raise MmeError(f"{submit} refused the job: {refusals[0]}. Check the [cluster] table.")
+        if refusals:
+            warn(
+                f"{submit} refused {len(refusals)} of {jobs} jobs, so there are fewer workers: {refusals[0]}."
+            )
         yield cluster
 
 
+def _recording(job: Any, refusals: list[str]) -> type:
+    """The same kind of job, but a refusal is noted: raised, it would leave the cluster unable to close."""
+    from distributed.deploy.spec import ProcessInterface
+
+    async def start(self: Any) -> None:
+        try:
+            await job.start(self)
+        except RuntimeError as error:
+            refusals.append(str(error).rpartition("stderr:")[2].strip())
+            await ProcessInterface.start(self)
+
+    return type(job.__name__, (job,), {"start": start})
+
+
 async def _submit(cluster: Any, jobs: int) -> None:
-    """Scaling alone would submit in the background, where a refusal is only logged."""
+    """Scaling alone would submit in the background."""
     cluster.scale(jobs=jobs)
     await cluster

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from mme.errors import MmeError
+from mme.formats.timeline import any_years
 
 PathLike = str | os.PathLike[str]
 Source = xr.Dataset | PathLike
@@ -77,7 +78,10 @@ def _open(path: Path) -> xr.Dataset:
     if not path.is_file():
         raise MmeError(f"{path} is {'a folder, not a file' if path.is_dir() else 'missing'}. Check the path.")
     try:
-        dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+        with any_years():
+            dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+            if "time_bnds" in dataset.variables:
+                dataset.variables["time_bnds"].load()
     except (OSError, ValueError) as error:
         remedy = (
             f"It may be cut short. {LOCKING_REMEDY}" if "HDF" in str(error) else "Give a file that mme wrote."

@@ -1,6 +1,8 @@
 """The time axis of our files: seasons, months or period means, labelled by year."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import cftime
@@ -14,6 +16,7 @@ from mme.errors import MmeError
 _INITIALS = "JFMAMJJASOND"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME_UNITS = "days since 1850-01-01"
+_CALENDAR = "proleptic_gregorian"
 
 
 def season_months(season: str) -> tuple[int, ...]:
@@ -63,15 +66,13 @@ class Timeline:
             end = self.last_year * 12 + months[-1]
         else:
             start, end = self.first_year * 12 + self.month - 1, self.last_year * 12 + self.month
-        # xarray warns when it opens Gregorian dates that numpy's nanoseconds cannot hold.
-        calendar = "proleptic_gregorian" if 1679 * 12 <= start.min() <= end.max() < 2262 * 12 else "365_day"
         edges = np.column_stack([start, end]).ravel()
-        dates = [cftime.datetime(int(edge) // 12, int(edge) % 12 + 1, 1, calendar=calendar) for edge in edges]
-        bounds = np.asarray(cftime.date2num(dates, _TIME_UNITS, calendar), dtype=float).reshape(-1, 2)
+        dates = [
+            cftime.datetime(int(edge) // 12, int(edge) % 12 + 1, 1, calendar=_CALENDAR) for edge in edges
+        ]
+        bounds = np.asarray(cftime.date2num(dates, _TIME_UNITS, _CALENDAR), dtype=float).reshape(-1, 2)
         time = {"standard_name": "time", "axis": "T", "bounds": "time_bnds"}
-        time |= {"units": _TIME_UNITS, "calendar": calendar}
-        if calendar == "proleptic_gregorian":
-            time["units_metadata"] = "leap_seconds: none"
+        time |= {"units": _TIME_UNITS, "calendar": _CALENDAR, "units_metadata": "leap_seconds: none"}
         labels = {
             "year": ((self.first_year + self.last_year) // 2, "year in which the season ends"),
             "first_year": (self.first_year, "first year of the step"),
@@ -86,7 +87,16 @@ class Timeline:
         steps = xr.Dataset(
             {"time_bnds": (("time", "bnds"), bounds)}, {"time": ("time", bounds.mean(axis=1), time), **coords}
         )
-        return xr.decode_cf(steps).compute()
+        with any_years():
+            return xr.decode_cf(steps).compute()
+
+
+@contextmanager
+def any_years() -> Iterator[None]:
+    """Let xarray use cftime for years that numpy's dates cannot hold, without remarking on it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unable to decode time axis", xr.SerializationWarning)
+        yield
 
 
 def holds_period_means(dataset: xr.Dataset) -> bool:

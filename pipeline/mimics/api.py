@@ -158,6 +158,4 @@ def review_fit(fitted: xr.Dataset) -> None:
     fitted.attrs["models_used"] = int(used.sum())
     absent = fitted["product"].values[~means["product_mean"].values]
     if fitted.attrs["observed_products"] and absent.size:
-        warn(
-            f"The observations of {listing(absent)} do not cover half of {periods.historical}, and are not used."
-        )
+        warn(f"{listing(absent)} did not observe half of {periods.historical}, so gives no period mean.")

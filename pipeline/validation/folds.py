@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, masked_mean
-from mme.errors import MmeError, warn
+from mme.errors import MmeError, listing, warn
 from mme.formats.ensemble import labels
 from mme.formats.files import name_of
 from mme.formats.fit import Periods
@@ -69,20 +69,24 @@ def observed_steps(ensemble: xr.Dataset, periods: Periods) -> Array:
     return last_year <= periods.historical.last
 
 
-def fold_ensemble(ensemble: xr.Dataset, fold: Fold, steps: Array) -> xr.Dataset:
-    """The ensemble without the withheld models, whose observations are the fold's runs at ``steps``."""
-    model, simulated = ensemble["model"].values, ensemble["simulated"]
-    kept = np.flatnonzero(~np.isin(model, fold.withheld))
+def without(ensemble: xr.Dataset, fold: Fold) -> xr.Dataset:
+    """The ensemble without the withheld models."""
+    kept, names = np.flatnonzero(~np.isin(ensemble["model"].values, fold.withheld)), listing(fold.withheld)
     if not kept.size:
-        raise MmeError(
-            f"Too few models: {name_of(ensemble)} has none left without {', '.join(fold.withheld)}."
-        )
-    rest = ensemble.drop_dims("product", errors="ignore").isel(run=kept)
+        raise MmeError(f"Too few models: {name_of(ensemble)} has none left without {names}.")
+    rest = ensemble.isel(run=kept)
+    rest.encoding = {"given_as": f"{name_of(ensemble)} without {names}"}
+    return rest
+
+
+def fold_ensemble(ensemble: xr.Dataset, fold: Fold, steps: Array) -> xr.Dataset:
+    """The same, with the fold's runs at ``steps`` in place of the observations."""
+    rest, simulated = without(ensemble, fold).drop_dims("product", errors="ignore"), ensemble["simulated"]
     if fold.members:
-        runs = np.flatnonzero((model == fold.model) & np.isin(ensemble["member"].values, fold.members))
+        shown = (ensemble["model"].values == fold.model) & np.isin(ensemble["member"].values, fold.members)
+        runs = simulated.variable[np.flatnonzero(shown), np.flatnonzero(steps)].values
         observed = np.full((1, *simulated.shape[1:]), np.nan)
-        observed[0, steps] = masked_mean(simulated.variable[runs, np.flatnonzero(steps)].values, axis=0)
+        observed[0, steps] = masked_mean(runs, axis=0)
         rest["observed"] = (("product", *simulated.dims[1:]), observed, simulated.attrs)
         rest.coords["product"] = labels("product", [fold.model], "observed product")
-    rest.encoding = {"given_as": f"{name_of(ensemble)} without {', '.join(fold.withheld)}"}
     return rest

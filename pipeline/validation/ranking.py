@@ -30,9 +30,25 @@ def ranked_table(skill: xr.Dataset) -> str:
     return "\n".join(
         [
             *lines,
+            *_new_model_lines(skill),
             f"Skill is over unconstrained; coverage should be 0.90; CRPS, width and bias are in "
             f"{skill.attrs['variable_units']}.",
             "'not uniform' is the area where a Kolmogorov-Smirnov test at 5 % rejects calibration.",
             "These tests cannot see errors that all models share.",
         ]
     )
+
+
+def _new_model_lines(skill: xr.Dataset) -> list[str]:
+    """The tests of Tebaldi & Smith (2009, section 5), for the methods that predict a new model."""
+    lines = []
+    for index in np.flatnonzero(np.isfinite(skill.get("new_model_coverage", []))):
+        row = skill.isel(method=index, test=0)
+        line = (
+            f"{row['method'].item()}, predicting a new model: coverage {row['new_model_coverage'].item():.2f}, "
+            f"not uniform {100 * row['new_model_uniformity_rejected'].item():.0f} %"
+        )
+        if np.isfinite(joint := np.mean(np.asarray(row.get("joint_uniformity_rejected", np.nan)))):
+            line += f"; with precipitation, over both periods and the change, {100 * joint:.0f} %"
+        lines.append(line)
+    return lines

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from mme.mimics.api import FitSettings, run_fit
 from mme.posteriors.api import ProjectSettings, run_project
 from mme.posteriors.request import Request
 from mme.registry import METHODS, MIMICS
-from mme.validation.folds import Fold, fold_ensemble
+from mme.validation.folds import Fold, fold_ensemble, without
 from mme.validation.scores import LEVELS, score
 
 _MOST_BYTES_HELD = 2**29
@@ -82,36 +83,47 @@ def run_trial(
     trial: Trial, fold: Fold, steps: Sequence[Array], settings: TrialSettings, execution: Execution
 ) -> Results:
     """Scores in each box, named ``method/score``. Everything is fitted anew, so nothing withheld leaks."""
-    fits = []
-    for ensemble, shown in zip(trial.ensembles, steps, strict=False):
-        rest = fold_ensemble(ensemble, fold, shown)
+
+    @cache
+    def fits(*, stand_in: bool) -> list[xr.Dataset]:
+        return [
+            fit_one(fold_ensemble(ensemble, fold, shown) if stand_in else without(ensemble, fold), stand_in)
+            for ensemble, shown in zip(trial.ensembles, steps, strict=False)
+        ]
+
+    def fit_one(rest: xr.Dataset, stand_in: bool) -> xr.Dataset:
         fitted = run_fit(rest, settings.fit(trial.mimic), execution)
-        if holds_period_means(rest) and fold.members:
+        if stand_in and fold.members and holds_period_means(rest):
             # The fit took the stand-in for a single run.
             fitted["observed_J"].values /= len(fold.members)
         if "box_number" in rest:
             fitted["box_number"] = rest["box_number"].variable
         fitted.encoding = rest.encoding
-        fits.append(fitted)
-    truths = [truth.sel(model=fold.model, drop=True) for truth in trial.truths]
+        return fitted
+
+    truths = tuple(truth.sel(model=fold.model, drop=True) for truth in trial.truths)
     outcome, results = truths[0].values[1].ravel(), {}
     for method in trial.methods:
-        project = settings.project(method)
-        if METHODS[method].fits > 1:
-            project = replace(project, plan_arguments={"left_out": tuple(truths)})
-        posterior = run_project(fits[: METHODS[method].fits], project, execution)
-        results |= {f"{method}/{name}": values for name, values in _scores(posterior, outcome).items()}
+        project, count = settings.project(method), METHODS[method].fits
+        posterior = run_project(fits(stand_in=True)[:count], project, execution)
+        scores = _score(posterior, "change", outcome)
+        if "new_model_change_quantile" in posterior:
+            # Tebaldi & Smith (2009, section 5) predict the model as a new one, with the real observations.
+            project = replace(project, plan_arguments={"left_out": truths} if count > 1 else {})
+            scores |= _new_model_scores(
+                run_project(fits(stand_in=False)[:count], project, execution), outcome
+            )
+        results |= {f"{method}/{name}": values for name, values in scores.items()}
     return results
 
 
-def _scores(posterior: xr.Dataset, outcome: Array) -> Results:
-    def of(name: str) -> Results:
-        quantiles = posterior[f"{name}_quantile"].values.reshape(len(LEVELS), -1)
-        return score(quantiles, posterior[f"{name}_mean"].values.ravel(), outcome)
+def _score(posterior: xr.Dataset, name: str, outcome: Array) -> Results:
+    quantiles = posterior[f"{name}_quantile"].values.reshape(len(LEVELS), -1)
+    return score(quantiles, posterior[f"{name}_mean"].values.ravel(), outcome)
 
-    scores = of("change")
-    if "new_model_change_quantile" in posterior:
-        scores["new_model_pit"] = of("new_model_change")["pit"]
+
+def _new_model_scores(posterior: xr.Dataset, outcome: Array) -> Results:
+    scores = {"new_model_pit": _score(posterior, "new_model_change", outcome)["pit"]}
     if "left_out_temperature" in posterior:
         joint = np.stack([posterior[f"left_out_{name}"].values for name in ("temperature", "precipitation")])
         scores["joint_pit"] = joint.reshape(2, 3, -1)
