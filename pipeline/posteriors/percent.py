@@ -17,19 +17,13 @@ def percent_fields() -> dict[str, Field]:
 
 
 def percent_change(results: Results) -> Results:
-    """The ratio of change to historical mean, to first order in the uncertainty of the latter.
+    """The change against the best estimate of the historical mean; missing where that is not positive.
 
-    It is missing where the historical mean is within three standard deviations of zero, since a ratio
-    then has no useful mean. The quantiles keep the shape of those of the change.
+    The ratio of the two uncertain quantities would have no mean in a dry or unobserved box.
     """
-    S, k = results["S"], results["S"].shape[1] // 2
-    base, change = results["historical_mean"], results["change_mean"]
-    base = np.where(base > 3 * results["historical_sd"], base, np.nan)
-    ratio = change / base
-    sd = np.sqrt(S[:, k, k] - 2 * ratio * S[:, 0, k] + ratio**2 * S[:, 0, 0]) / base
-    shape = (results["change_quantile"] - change[:, None]) / results["change_sd"][:, None]
+    base = np.where(results["historical_mean"] > 0, results["historical_mean"], np.nan) / 100
     return {
-        "change_percent_mean": 100 * ratio,
-        "change_percent_sd": 100 * sd,
-        "change_percent_quantile": 100 * (ratio[:, None] + sd[:, None] * shape),
+        "change_percent_mean": results["change_mean"] / base,
+        "change_percent_sd": results["change_sd"] / base,
+        "change_percent_quantile": results["change_quantile"] / base[:, None],
     }

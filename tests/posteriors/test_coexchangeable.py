@@ -131,6 +131,7 @@ def test_three_real_models_without_observations(shared, run, tmp_path):
     run("fit", tmp_path / "e.nc", "-o", tmp_path / "f.nc")
     assert "no observations" in run("project", tmp_path / "f.nc", "-o", tmp_path / "p.nc").stderr
     posterior, fit = (xr.load_dataset(tmp_path / name) for name in ("p.nc", "f.nc"))
+    assert posterior.change_percent_quantile.notnull().all()
     assert (posterior.status == 0).all()
     np.testing.assert_allclose(
         posterior.change_mean, fit.estimate.sel(descriptor="mean_change").mean("model")
