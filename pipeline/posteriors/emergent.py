@@ -33,7 +33,7 @@ _SAVED = {
 
 @dataclass(frozen=True)
 class Options(SamplingOptions):
-    draws: int = 8000
+    draws: int = 12_000
     kappa: float = 1.0
     kappa_discrepancy: float | None = None
     kappa_variability: float | None = None
@@ -66,7 +66,7 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
         extra=_fields(fit.attrs["variable_units"], options),
         descriptors={"mean": fit.attrs["variable_units"]},
         constants=sampling_coords(options),
-        seconds_per_box=2e-7 * options.draws * fit.sizes["model"],
+        seconds_per_box=1.5e-7 * options.draws * fit.sizes["model"],
     )
 
 
@@ -118,7 +118,7 @@ def emergent(
         return run(without, with_fixed_slope(data.boxes), options) | {"sd_ratio": np.ones(len(box_number))}
     results = run(sampler, data.boxes, options)
     # The comparison needs one standard deviation, which a shorter run gives well enough.
-    shorter = replace(options, draws=max(options.draws // 8, min(options.draws, 1000)), save_draws=False)
+    shorter = replace(options, draws=max(options.draws // 12, min(options.draws, 1000)), save_draws=False)
     fixed = run(
         replace(without, monitored=1, summarise=change_sd, warmup=50), with_fixed_slope(data.boxes), shorter
     )

@@ -8,18 +8,25 @@ from mme.sampling.streams import Stream, gamma, normal
 
 
 @step
-def draw_variability(models: Array, box: Record, state: Record, latent: Array, stream: Stream) -> None:
-    """Each model's sigma_m, then psi and nu_H (equations 3 and 7)."""
-    share = 1 / box.variability_inflation
-    total, logs, product = share * state.real_precision, share * math.log(state.real_precision), 1.0
+def draw_variability(models: Array, state: Record, latent: Array, stream: Stream, every: bool) -> None:
+    """sigma_m of ``every`` model, or only of those with a lone run, which may be outlying or just noisy."""
     for m in range(len(models)):
         model, own = models[m], latent[m]
-        squares = model.squares + model.runs * (model.mean - state.consensus - own.departure) ** 2
-        squares += own.precision_ratio * _future_squares(model, own)
-        shape = (state.dof + model.runs + model.future_runs) / 2
-        own.precision = 2 * gamma(stream, shape) / (state.dof * state.noise + squares)
-        total += own.precision
-        logs, product = add_log(logs, product, own.precision)
+        if every or min(model.runs, model.future_runs) == 1:
+            squares = model.squares + model.runs * (model.mean - state.consensus - own.departure) ** 2
+            squares += own.precision_ratio * _future_squares(model, own)
+            shape = (state.dof + model.runs + model.future_runs) / 2
+            own.precision = 2 * gamma(stream, shape) / (state.dof * state.noise + squares)
+
+
+@step
+def draw_common_variability(box: Record, state: Record, latent: Array, stream: Stream) -> None:
+    """psi and nu_H (equations 3 and 7)."""
+    share = 1 / box.variability_inflation
+    total, logs, product = share * state.real_precision, share * math.log(state.real_precision), 1.0
+    for m in range(int(box.models)):
+        total += latent[m].precision
+        logs, product = add_log(logs, product, latent[m].precision)
     count = box.models + share
     shape, rate = box.noise_shape + state.dof * count / 2, box.noise_rate + state.dof * total / 2
     state.noise = gamma(stream, shape) / rate

@@ -10,6 +10,7 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.posteriors.emergent_errors import (
+    draw_common_variability,
     draw_future_variability,
     draw_observation_errors,
     draw_variability,
@@ -85,11 +86,14 @@ def advance(
                 _draw_departures(models, box, state, latent, stream)
                 _draw_line(models, box, state, latent, stream)
                 _draw_future_climates(models, box, state, latent, stream)
-                draw_variability(models, box, state, latent, stream)
-                # It is costly, and little depends on it.
+                # Internal variability is costly, so the parts that matter least miss some turns.
+                draw_variability(models, state, latent, stream, draw % 2 == 0)
+                if draw % 2 == 0:
+                    draw_common_variability(box, state, latent, stream)
                 if draw % 4 == 0:
                     draw_future_variability(models, box, state, latent, stream)
-                draw_observation_errors(box, state, stream, draw % 4 == 1)
+                for turn in range(2 if draw % 8 == 1 else 1):
+                    draw_observation_errors(box, state, stream, turn == 1)
                 discrepancy = _draw_reality(box, state, stream, out[b, chain, draw])
                 _draw_spread(len(models), box, state, latent, stream, discrepancy)
 

@@ -30,6 +30,8 @@ def arctic_fit(arctic):
 
 
 def at(fit, latitude, longitude, **options):
+    """One box, with the random numbers that it has in the whole grid."""
+    fit = fit.assign(box_number=box_numbers(fit))
     return project(fit.sel(lat=[latitude], lon=[longitude]), **options).squeeze()
 
 
@@ -38,7 +40,7 @@ def test_reference_boxes(shared, arctic_fit):
         rows = [row for row in csv.DictReader(stream) if row.pop("sampler") == "jags"]
     assert len(rows) == 14
     for row in ({name: float(value) for name, value in row.items()} for row in rows):
-        box = at(arctic_fit, row["lat"], row["lon"], kappa=row["kappa"], draws=16_000)
+        box = at(arctic_fit, row["lat"], row["lon"], kappa=row["kappa"])
         for name in ("change", "historical", "slope"):
             sd = row[f"{name}_sd"]
             assert box[f"{name}_mean"] == pytest.approx(row[f"{name}_mean"], abs=0.1 * sd), (name, row)
