@@ -62,7 +62,7 @@ def _size(values: Array) -> float:
 def looks_like_anomalies(product: Result, runs: Sequence[Result], quantity: Quantity) -> bool:
     own, theirs = _means(product, runs)
     if quantity.kind == TEMPERATURE:
-        return _size(own) < 1.5 and _size(theirs - own) > 5
+        return _size(own) < min(max(0.3 * _size(theirs), 1.5), 4) and _size(theirs - own) > 5
     return _size(own) < 0.15 * _size(theirs) and bool(np.nanmin(product.at(product.present[:24])) < 0)
 
 

@@ -15,13 +15,14 @@ from mme.preprocess.chunks import is_worth_inflating
 from mme.preprocess.classic import check_complete
 from mme.preprocess.dimensions import split_members
 from mme.preprocess.holdings import Fault, Field, Holding, Meaning, Unused
-from mme.preprocess.identity import Identity, disagreements, identify, identity_in_name
+from mme.preprocess.identity import Identity, disagreements, identify, identity_in_name, is_usual
 from mme.preprocess.netcdf import attribute, open_netcdf
 from mme.preprocess.plausibility import attempt, sample_of
 from mme.preprocess.reader import Reader
 from mme.preprocess.steps import Steps, steps_of
 from mme.preprocess.timeaxis import Stamps, read_stamps, time_variable, undated_months
 from mme.preprocess.variables import (
+    OTHER,
     PRECIPITATION,
     could_stand_for,
     data_variables,
@@ -62,7 +63,11 @@ def scan_file(path: str, request: Request) -> list[Finding]:
             names = _choose_variables(path, dataset, request)
             if isinstance(names, Unused):
                 return [names]
-            identity = replace(identity, variable=names[0])
+            # A reanalysis may give its own name as its experiment.
+            meaningless = request.role in ("obs", "climatology") and not is_usual(identity.experiment)
+            identity = replace(
+                identity, variable=names[0], experiment="" if meaningless else identity.experiment
+            )
             return [found for name in names for found in _holdings(path, dataset, name, identity, request)]
     except MmeError as error:
         return [Fault(path, str(error), identity)]
@@ -89,7 +94,7 @@ def _choose_variables(path: str, dataset: Any, request: Request) -> list[str] | 
     if (declared := attribute(dataset, "variable_id")) in main:
         main = [declared]
     if request.variable is None:
-        if len(main) == 1 or request.role == "survey":
+        if len(main) == 1 or (main and request.role == "survey"):
             return main
     elif len(main) == 1:
         variable = dataset.variables[main[0]]
@@ -126,7 +131,7 @@ def _meaning(variable: Any) -> Meaning:
         ambiguous = (variable.name == "tp" and units == "m") or re.search(r"time: *mean", methods)
         accumulation = "either" if ambiguous else ""
     anomaly = "anom" in f"{variable.name} {standard_name} {long_name}".lower()
-    kind = kind_of(variable.name, standard_name, long_name)
+    kind = OTHER if units == "%" else kind_of(variable.name, standard_name, long_name)
     return Meaning(variable.name, units, kind, long_name, anomaly, accumulation)
 
 
@@ -199,6 +204,7 @@ def _with_sample(holding: Holding, reader: Reader) -> Holding:
         blocks.append(block[:: block.size // _SAMPLED_BOXES // 2 * 2 + 1] if number else block)
         if number in (0, count - 1):
             holding = replace(holding, sample=sample_of(np.concatenate(blocks), holding.meaning.kind))
-            if holding.sample and holding.sample.high != 0 and isinstance(attempt(holding), Holding):
+            telling = holding.sample and holding.sample.high != 0 and holding.meaning.accumulation != "either"
+            if telling and isinstance(attempt(holding), Holding):
                 break
     return holding

@@ -8,9 +8,10 @@ from pathlib import Path
 HISTORICAL = "historical"
 MEMBER = r"r\d+i\d+p\d+(?:f\d+)?"
 _SCENARIO = re.compile(r"(esm)?(rcp\d{2,3}|ssp\d{3}(?:over|lowntcf\w*)?|sres(?:a1b|a1fi|a1t|a2|b1|b2))")
-_PAST = ("historical", "hist", "20c3m", "historic", "past", "esmhist", "esmhistorical")
+_PAST = ("historical", "hist", "20c3m", "historic", "past")
+_EMISSION_DRIVEN_PAST = "esm-hist"
 _NOT_SCENARIO = re.compile(
-    r"hist.*|.*control|picntrl|pdcntrl|amip.*|abrupt.*|1pct.*|evaluation|commit|past1000|lgm|midholocene"
+    r"(esm)?hist.*|.*control|picntrl|pdcntrl|amip.*|abrupt.*|1pct.*|evaluation|commit|past1000|lgm|midholocene"
     r"|decadal.*|dcpp.*|piclim.*|sstclim.*|aqua.*"
 )
 _EXPERIMENT_WORD = re.compile(
@@ -26,7 +27,7 @@ _CORDEX6_NAME = re.compile(
     rf"([^_]+)_([A-Z]{{3,4}}-\d+i?)_([^_]+)_([^_]+)_({MEMBER})_[^_]+_([^_]+)_(v\d+-r\d+)"
 )
 _UKCP_NAME = re.compile(r"([^_]+)_(rcp\d\d|sres-a1b)_(land-[a-z]+)_[^_]+_[^_]+_(\d\d)_")
-_FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat))+$", re.I)
+_FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat|[ct]sv|txt|tab))+$", re.I)
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ def experiment_name(text: str) -> str:
     folded = {"rcp6": "rcp60", "rcp3pd": "rcp26"}.get(folded, folded)
     if folded in _PAST or "20c3m" in folded:
         return HISTORICAL
+    if folded in ("esmhist", "esmhistorical"):
+        return _EMISSION_DRIVEN_PAST
     for candidate in (folded, f"sres{folded}", re.sub(r"^(historical|hist)", "", folded)):
         if _SCENARIO.fullmatch(candidate):
             return candidate
@@ -78,9 +81,21 @@ def experiment_name(text: str) -> str:
     return text.strip().lower()
 
 
+def is_usual(experiment: str) -> bool:
+    """Whether an experiment is the historical one or a published scenario."""
+    return experiment == HISTORICAL or bool(_SCENARIO.fullmatch(experiment))
+
+
 def is_scenario(experiment: str) -> bool:
-    """Whether an experiment continues the historical one."""
+    """Whether an experiment continues a historical one."""
     return bool(experiment) and not _NOT_SCENARIO.fullmatch(fold(experiment))
+
+
+def past_of(experiment: str) -> str:
+    """The experiment that a scenario continues; empty for anything else."""
+    if not is_scenario(experiment):
+        return ""
+    return _EMISSION_DRIVEN_PAST if experiment.startswith("esm") else HISTORICAL
 
 
 def stem(path: str) -> str:

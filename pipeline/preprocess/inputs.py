@@ -9,17 +9,17 @@ from mme.formats.ensemble import Quantity
 from mme.preprocess.header import Request
 from mme.preprocess.holdings import Fault, Holding, Scan
 from mme.preprocess.ledger import Ledger
-from mme.preprocess.naming import grouped
+from mme.preprocess.naming import grouped, relate
 from mme.preprocess.overrides import settle_units
 from mme.preprocess.plan import conversion_for
 from mme.preprocess.scan import scan_paths
 from mme.preprocess.selection import (
     choose_models,
+    choose_observed_experiments,
     choose_scenario,
     choose_variable,
     choose_versions,
     ignore_other_variables,
-    keep_scenario,
 )
 from mme.preprocess.settings import IngestSettings
 from mme.preprocess.units import compact, conversion_of
@@ -58,10 +58,11 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
         request = replace(request, role="climatology", variable=variable or None)
         _scan_observed(settings.obs_climatology, request, settings, execution, scans["climatology"])
     _separate(scans, ledger)
+    for scan in scans.values():
+        scan.holdings = relate(scan.holdings)
     choose_models(models, settings.models, settings.exclude, ledger)
     scenario = choose_scenario(models, settings.scenario, ledger)
-    if len({holding.identity.experiment for holding in scans["obs"].holdings}) > 1:
-        keep_scenario(scans["obs"], scenario, ledger)
+    choose_observed_experiments(scans["obs"], scenario, ledger)
     for scan in scans.values():
         choose_versions(scan, ledger)
         ledger.fault(scan.faults)

@@ -26,7 +26,11 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return dict(groups)
 
 
-def name_after_files(holdings: Sequence[Holding]) -> list[Holding]:
+def relate(holdings: Sequence[Holding]) -> list[Holding]:
+    return _time_lone_steps(_name_after_files(holdings))
+
+
+def _name_after_files(holdings: Sequence[Holding]) -> list[Holding]:
     """Join nameless files that differ only by their dates, and tell apart those that share a name."""
     named = [holding for holding in holdings if not holding.identity.named_after_file]
     nameless = [_with_folder_labels(holding) for holding in holdings if holding.identity.named_after_file]
@@ -47,7 +51,11 @@ def _join_numbered(holdings: Sequence[Holding]) -> list[Holding]:
     """Give one name to files such as data_0.nc and data_1.nc, if each begins where another ends."""
 
     def series(holding: Holding) -> tuple[str, Path, object]:
-        return without_numbers(holding.identity.model), _own_folder(holding), holding.grid
+        return (
+            without_numbers(holding.identity.model),
+            _own_folder(holding),
+            holding.grid and holding.grid.shape,
+        )
 
     joined = []
     for (name, *_), alike in grouped(holdings, series).items():
@@ -94,7 +102,7 @@ def _clash(holdings: Sequence[Holding]) -> bool:
     return False
 
 
-def time_lone_steps(holdings: Sequence[Holding]) -> list[Holding]:
+def _time_lone_steps(holdings: Sequence[Holding]) -> list[Holding]:
     """Give each file of one step without bounds the spacing of its run's files."""
     timed = [holding for holding in holdings if holding.steps.lone is None]
     lone = [(holding, holding.steps.lone) for holding in holdings if holding.steps.lone is not None]

@@ -55,8 +55,7 @@ def open_netcdf(path: str) -> Iterator[Any]:
         path.encode()
     except UnicodeError:
         raise MmeError("its name is not valid UTF-8, which the netCDF library needs. Rename it.") from None
-    # The library would take a relative path that looks like an address for one.
-    with explained(path), netCDF4.Dataset(Path(path).absolute()) as dataset:
+    with explained(path), netCDF4.Dataset(path) as dataset:
         yield dataset
 
 

@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 from mme.errors import MmeError, listing, warn
 from mme.preprocess.discover import version_name, version_of
 from mme.preprocess.holdings import Holding, Scan
-from mme.preprocess.identity import HISTORICAL, Identity, fold, is_scenario, natural_order
+from mme.preprocess.identity import HISTORICAL, Identity, fold, is_scenario, natural_order, past_of
 from mme.preprocess.ledger import Ledger
 from mme.preprocess.naming import grouped
 from mme.preprocess.variables import usual_name
@@ -91,14 +91,19 @@ def choose_scenario(scan: Scan, wanted: str | None, ledger: Ledger) -> str:
         broken = any(fault.identity.experiment == scenario for fault in scan.faults)
         if found and scenario not in found and not unlabelled and not broken:
             raise MmeError(f"The input has no run of --scenario {wanted}, only {listing(found, 40)}.")
-    keep_scenario(scan, scenario, ledger)
+    if scenario:
+        kept = ("", scenario, past_of(scenario))
+        keep(scan, lambda who: who.experiment in kept, f"the experiment is not {scenario}", ledger)
     return scenario
 
 
-def keep_scenario(scan: Scan, scenario: str, ledger: Ledger) -> None:
-    kept = ("", scenario, HISTORICAL if is_scenario(scenario) else "")
-    if scenario:
-        keep(scan, lambda who: who.experiment in kept, f"the experiment is not {scenario}", ledger)
+def choose_observed_experiments(scan: Scan, scenario: str, ledger: Ledger) -> None:
+    """A model that stands in for observations follows the scenario."""
+    products = grouped((holding.identity for holding in scan.holdings), lambda who: who.model)
+    modelled = {name for name, own in products.items() if len({who.experiment for who in own} - {""}) > 1}
+    kept = ("", scenario, past_of(scenario) or HISTORICAL)
+    why = f"the experiment is not {scenario or HISTORICAL}"
+    keep(scan, lambda who: who.model not in modelled or who.experiment in kept, why, ledger)
 
 
 def choose_versions(scan: Scan, ledger: Ledger) -> None:

@@ -10,7 +10,7 @@ from mme.arrays import Array
 from mme.formats.timeline import season_months
 from mme.preprocess.calendars import month_label, span_label
 from mme.preprocess.holdings import Holding
-from mme.preprocess.identity import HISTORICAL, is_scenario
+from mme.preprocess.identity import is_scenario, past_of
 from mme.preprocess.seasons import TOLERANCE, align, place
 from mme.preprocess.steps import SPAN
 
@@ -30,10 +30,11 @@ def join(holdings: Sequence[Holding], season: str) -> Joined:
     """Splice the experiments, keep what lies within the season, and keep each step once."""
     scenario = [holding.steps.start for holding in holdings if is_scenario(holding.identity.experiment)]
     cut = min(scenario, default=math.inf)
+    pasts = {past_of(holding.identity.experiment) for holding in holdings} - {""}
     parts, ranks, notes = [], [], []
     for number, holding in enumerate(holdings):
         spans, note = align(holding.steps, season)
-        past = holding.identity.experiment == HISTORICAL
+        past = holding.identity.experiment in pasts
         if past and holding.steps.end > cut + TOLERANCE:
             notes.append(
                 f"the historical run passes the start of the scenario, which is used from {month_label(cut)}"

@@ -14,9 +14,9 @@ from mme.grids.api import distinct_grids
 from mme.preprocess.calendars import span_label
 from mme.preprocess.header import Request
 from mme.preprocess.holdings import Fault, Holding, Scan
-from mme.preprocess.identity import HISTORICAL, is_scenario
+from mme.preprocess.identity import past_of
 from mme.preprocess.ledger import Ledger
-from mme.preprocess.naming import grouped
+from mme.preprocess.naming import grouped, relate
 from mme.preprocess.plan import plan_source, why_empty
 from mme.preprocess.plausibility import attempt
 from mme.preprocess.scan import scan_paths
@@ -31,6 +31,7 @@ def survey(paths: Sequence[str], variable: str | None, execution: Execution) -> 
     ledger, runs, grids = Ledger(), [], dict[str, int]()
     with collect_notes(silent=True) as notes:
         scan = scan_paths(paths, Request("survey", variable), execution)
+    scan.holdings = relate(scan.holdings)
     described = _describe_grids(scan.holdings, grids)
     for holdings in grouped(scan.holdings, lambda holding: usual_name(holding.meaning.variable)).values():
         of_variable = Scan(holdings)
@@ -92,10 +93,9 @@ def _describe_ours(path: str, scan: Scan) -> dict[str, Any]:
 def _check_series(source: Source, ledger: Ledger) -> None:
     """Join the run as `ingest` would, for each of its experiments, to find gaps and overlaps."""
     experiments = {holding.identity.experiment for holding in source.holdings}
-    if any(map(is_scenario, experiments)):
-        experiments -= {HISTORICAL}
+    experiments -= {past_of(experiment) for experiment in experiments} - {""}
     for experiment in sorted(experiments):
-        wanted = (experiment, HISTORICAL if is_scenario(experiment) else experiment)
+        wanted = (experiment, past_of(experiment) or experiment)
         own = tuple(holding for holding in source.holdings if holding.identity.experiment in wanted)
         name = " ".join(filter(None, (own[0].meaning.variable, source.name, experiment)))
         season = held_season([holding.steps for holding in own]) or "annual"

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from mme.execution.store import file_identity
 from mme.preprocess.calendars import check_years
 from mme.preprocess.header import Finding, Request
 from mme.preprocess.holdings import Fault, Holding, Meaning, Unused
-from mme.preprocess.identity import Identity, experiment_name
+from mme.preprocess.identity import Identity, experiment_name, identify, stem
 from mme.preprocess.plausibility import sample_of
 from mme.preprocess.steps import Steps, whole_months
 from mme.preprocess.variables import could_stand_for, kind_of
@@ -60,6 +62,8 @@ def _holding(path: str, meaning: Meaning, regions: Sequence[Series], request: Re
         rcm=first.rcm,
         families=first.families,
     )
+    if first.source in (stem(path), Path(path).stem):
+        identity = replace(identity, model="").or_else(identify(path, {}))
     sample = sample_of(values.ravel(), meaning.kind)
     return Holding(
         path, identity, meaning, steps, sample, values=values, regions=tuple(names), state=file_identity(path)

@@ -181,3 +181,20 @@ def test_families_come_from_a_table_an_institute_or_a_driving_model(tmp_path):
     assert ensemble["family"].values.tolist() == ["X", "X", "C", "Y"]
     assert ensemble["family_2"].values.tolist() == ["x", "B", "C", "y"]
     assert "No family is known for C" in ensemble.attrs["notes"]
+
+
+def test_emission_driven_runs_have_their_own_past(tmp_path):
+    for past, future, shift in (("historical", "ssp585", 0.0), ("esm-hist", "esm-ssp585", 1.0)):
+        cmip(tmp_path, experiment=past, shift=shift)
+        cmip(tmp_path, experiment=future, first=2003, last=2003, shift=shift)
+    assert series(ingest(tmp_path, scenario="ssp585")) == expected(range(2000, 2004))
+    assert series(ingest(tmp_path, scenario="esm-ssp585")) == expected(range(2000, 2004), shift=1.0)
+
+
+def test_each_observed_product_is_kept_apart_whatever_its_name_or_experiment(tmp_path):
+    model = cmip(tmp_path)
+    obs = [monthly(tmp_path / name / "tas.nc", attributes={"experiment_id": name}) for name in ("ERA", "JRA")]
+    assert ingest(model, obs=obs).sizes["product"] == 2
+    obs = [monthly(tmp_path / name / "tas.nc") for name in ("one", "two")]
+    obs += [monthly(tmp_path / f"split.{year}.nc", year, year) for year in (2000, 2001)]
+    assert ingest(model, obs=obs)["product"].values.tolist() == ["one_tas", "split", "two_tas"]

@@ -184,3 +184,11 @@ def test_a_fault_found_while_reading_is_not_kept(tmp_path, monkeypatch):
         patch.setattr(reduce, "impossible_value", lambda *_: "it is locked for now.")
         assert "locked for now" in refusal(path, cache=tmp_path / "cache")
     assert ingest(path, cache=tmp_path / "cache")["simulated"].notnull().all()
+
+
+def test_workers_find_relative_paths_from_another_folder(tmp_path, monkeypatch):
+    for name in ("one", "two"):
+        cmip(tmp_path / name, name)
+        monkeypatch.chdir(tmp_path / name)
+        ensemble = ingest(".", workers=2, scheduler="processes")
+        assert ensemble["run_files"].item() == f"tas_Amon_{name}_historical_r1i1p1_2000-2002.nc"

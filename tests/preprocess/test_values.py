@@ -267,3 +267,24 @@ def test_a_climatology_is_not_added_to_absolute_values(tmp_path):
 def test_observations_inside_the_archive_are_not_a_model(tmp_path):
     cmip(tmp_path)
     assert runs_of(ingest(tmp_path, obs=monthly(tmp_path / "obs/product.nc"))) == [("Alpha", "r1i1p1")]
+
+
+@pytest.mark.parametrize("companion", ["stn", "time_offset", "precip_error", "date"])
+def test_book_keeping_beside_the_variable_needs_no_option(tmp_path, companion):
+    path = monthly(tmp_path / "a.nc", name="tmp")
+    with netCDF4.Dataset(path, "a") as file:
+        file.createVariable(companion, "i4", file["tmp"].dimensions)[:] = 1
+    assert series(ingest(path)) == expected(YEARS)
+
+
+def test_dates_may_be_columns_of_year_month_and_day(tmp_path):
+    path = write(tmp_path / "a.nc", 280.0 + np.arange(28), np.arange(28), time_name="record", time={})
+    with netCDF4.Dataset(path, "a") as file:
+        for name, column in (("year", 2001), ("month", 2), ("day", np.arange(1, 29))):
+            file.createVariable(name, "f8", "record")[:] = column
+    assert series(ingest(path, season="Feb")) == pytest.approx({2001: 293.5 - 273.15})
+
+
+def test_large_anomalies_are_noticed_in_a_cold_climate(tmp_path):
+    obs = monthly(tmp_path / "obs.nc", units="degC", values=2.0)
+    assert "seems to hold anomalies" in refusal(cmip(tmp_path, values=265.0), obs=obs)
