@@ -74,7 +74,8 @@ def advance(
                 _add_models(n, means, sums, model, shared, precision, trend)
                 draw_gaussian(stream, precision, trend)
                 for variable in range(2):
-                    trend[6 + variable] += product_sd[box, variable] * normal(stream)
+                    alpha = trend[6 + variable] + product_sd[box, variable] * normal(stream)
+                    trend[6 + variable] = trend[3 * variable] if math.isnan(alpha) else alpha
                 _draw_biases(stream, n, means, sums, trend, model, shared, products, priors)
                 _draw_slopes(stream, n, products, observed_slope[box], model, shared, priors)
                 _draw_precisions(stream, halves, products, squares, model, shared, priors)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, masked_mean, outer, transposed
+from mme.arrays import Array, masked_mean, transposed
 from mme.checks import Period
 from mme.formats.status import Status, first_fault
 from mme.mimics.decadal import DECADE, LEAST_DECADES
@@ -17,7 +17,6 @@ from mme.posteriors.request import LEAST_MODELS
 TREND = 8
 """The Gaussian block: each variable's alpha + a (the models' level), beta and gamma; then both alpha."""
 _LEAST_PAIRS = 5
-_TIED = 1e9
 
 
 def basis(period: Period, elbow: int) -> Array:
@@ -89,7 +88,10 @@ class Statistics(NamedTuple):
     observed_slope: Array
     """Shape (box, 2): beta_xo and lambda_o."""
     product_sd: Array
-    """Shape (box, 2): the doubt about the observed level that comes from the products' disagreement."""
+    """Shape (box, 2): the doubt about the observed level that comes from the products' disagreement.
+
+    It is NaN for a variable without observations, whose shared bias a is then held at zero.
+    """
 
     @classmethod
     def of(
@@ -113,7 +115,7 @@ class Statistics(NamedTuple):
 
 
 def _observed_likelihood(observed: Array, noise: ObservedNoise, regressors: Array) -> tuple[Array, Array]:
-    """The first two lines of 11. Without observations of a variable, its shared bias a is held at zero."""
+    """The first two lines of 11. An alpha without observations gets a stand-in, which the chain discards."""
     rows = np.zeros((2, len(regressors), TREND))
     for variable in range(2):
         rows[variable, :, 3 * variable + 1 : 3 * variable + 3] = regressors
@@ -131,8 +133,7 @@ def _observed_likelihood(observed: Array, noise: ObservedNoise, regressors: Arra
     weighted = weight[..., None] * design
     precision = transposed(weighted) @ design
     for variable in range(2):
-        bias = np.eye(TREND)[3 * variable] - np.eye(TREND)[6 + variable]
-        precision[~seen[:, variable].any(axis=-1)] += _TIED * outer(bias)
+        precision[~seen[:, variable].any(axis=-1), 6 + variable, 6 + variable] = 1.0
     return precision, (weighted * response[..., None]).sum(axis=1)
 
 
@@ -162,7 +163,7 @@ def standardise(
         (simulated - centre[..., None, None]) / scale[..., None, None],
         observed,
         ObservedNoise.of(observed, regressors[:, 0], least_variance / scale**2),
-        np.sqrt(np.nan_to_num(product_variance)) / scale,
+        np.where(np.isfinite(observed).any(axis=-1), np.sqrt(product_variance) / scale, np.nan),
         regressors,
     )
     models = used.any(axis=-1).sum(axis=1)

@@ -19,6 +19,7 @@ from mme.posteriors.rea_fields import (
     new_model_fields,
     new_model_summary,
     reliability_summary,
+    robust_sd,
 )
 from mme.posteriors.request import Request
 
@@ -99,7 +100,7 @@ def _model_summary(totals: Array, scale: Array) -> Results:
 
 def _per_cent(summary: Results, request: Request) -> Results:
     """Of the real historical climate; missing where that is within three standard deviations of zero."""
-    positive = summary["historical_mean"] > 3 * summary["historical_sd"]
+    positive = summary["historical_mean"] > 3 * robust_sd(summary["historical_draws"])
     base = np.where(positive[:, None], summary["historical_draws"], np.nan) / 100
     # The rare draws of a base near zero would rule the moments.
     base = np.maximum(base, summary["historical_mean"][:, None] / 400)
@@ -118,8 +119,7 @@ def _robust_correlation(first: Array, second: Array) -> Array:
 
     For elliptical contours it is the usual correlation, and it exists however heavy the tails are.
     """
-    low, high = np.quantile([first + second, first - second], (0.05, 0.95), axis=-1)
-    together, apart = (high - low) ** 2
+    together, apart = robust_sd(first + second) ** 2, robust_sd(first - second) ** 2
     return (together - apart) / (together + apart)
 
 

@@ -148,12 +148,18 @@ def new_model_summary(
 
     Its error is symmetric, so the centre is that of the real change.
     """
-    quantiles = np.quantile(np.sort(draws, axis=1), (*request.quantiles, 0.05, 0.95), axis=1).T
+    ordered = np.sort(draws, axis=1)
     return {
         f"{name}_mean": centre,
-        f"{name}_sd": (quantiles[:, -1] - quantiles[:, -2]) / (2 * special.ndtri(0.95)),
-        f"{name}_quantile": quantiles[:, :-2],
+        f"{name}_sd": robust_sd(ordered),
+        f"{name}_quantile": np.quantile(ordered, request.quantiles, axis=1).T,
     }
+
+
+def robust_sd(draws: Array) -> Array:
+    """The standard deviation of the normal with the 90 % interval of ``draws`` (box, draw)."""
+    low, high = np.quantile(draws, (0.05, 0.95), axis=1)
+    return (high - low) / (2 * special.ndtri(0.95))
 
 
 def reliability_summary(precision: Array, scale: Array) -> Results:

@@ -18,21 +18,21 @@ from mme.compiled import compiled
 from mme.posteriors.rea_gamma import fill_gamma
 from mme.posteriors.rea_updates import Priors, draw_climate, draw_normal, draw_shape, log_growth, moments
 from mme.sampling.steps import accept, draw_pair, step
-from mme.sampling.streams import Stream, gamma, normal, normals
+from mme.sampling.streams import Stream, gamma, normal, normals, uniform
 
 MU, NU, BETA, PHI, THETA = range(5)
 BIAS, FUTURE_BIAS, LAMBDA = range(3)
-C, SHAPE, RATE, PSI_0, THETA_0, BETA_0, C_STEP = range(7)
+C, SHAPE, RATE, PSI_0, THETA_0, BETA_0 = range(6)
 _REFLECTION = 0.4
 
 
 def start(regions: int, models: int, streams: Array) -> tuple[Array, Array, Array]:
     """The states of the regions (..., region, 5), of the models (..., 3, model) and of what they share."""
-    region, model, shared = normals(streams, regions, 5), normals(streams, 3, models), normals(streams, 7)
+    region, model, shared = normals(streams, regions, 5), normals(streams, 3, models), normals(streams, 6)
     region[..., PHI:] = np.exp(region[..., PHI:])
     model[..., LAMBDA, :] = 1.0
     shared[..., :BETA_0] = np.exp(shared[..., :BETA_0])
-    shared[..., RATE], shared[..., C_STEP] = shared[..., SHAPE], 1.0
+    shared[..., RATE] = shared[..., SHAPE]
     return region, model, shared
 
 
@@ -81,7 +81,7 @@ def advance(
                         later = future[i, j] - nu - model[FUTURE_BIAS, j] - beta * error
                         both = region[i, PHI] * error**2 + region[i, THETA] * later**2
                         squares[i * models + j] = present[i, j] * model[LAMBDA, j] * both / 2
-                _draw_interaction_shape(stream, squares, shared, priors, warming)
+                shared[C] = _draw_interaction_shape(stream, shared[C], squares, priors)
                 _draw_reliabilities(
                     stream, squares, present, variance, region, model, shared, weight, work, priors
                 )
@@ -105,19 +105,16 @@ def advance(
 
 
 @step
-def _draw_interaction_shape(
-    stream: Stream, squares: Array, shared: Array, priors: Priors, warming: bool
-) -> None:
-    """c, with every eta_ij integrated out (in place of 66): each gives (1 + squares / c)^-(c + 1)."""
-    c, jump = shared[C], shared[C_STEP] * normal(stream)
+def _draw_interaction_shape(stream: Stream, c: float, squares: Array, priors: Priors) -> float:
+    """c, with every eta_ij integrated out (in place of 66): each gives (1 + squares / c)^-(c + 1).
+
+    The data fix a small c sharply and a large one hardly at all, so the jumps come in all sizes.
+    """
+    jump = 3 * normal(stream) * len(squares) ** (-uniform(stream) / 2)
     new = c * math.exp(jump)
     log_ratio = priors.shape * jump - priors.rate * (new - c)
     log_ratio += (c + 1) * log_growth(squares, c) - (new + 1) * log_growth(squares, new)
-    accepted = accept(stream, log_ratio)
-    if accepted:
-        shared[C] = new
-    if warming:
-        shared[C_STEP] = min(shared[C_STEP] * (1.15 if accepted else 0.9), 4.0)
+    return new if accept(stream, log_ratio) else c
 
 
 @step
@@ -135,7 +132,7 @@ def _draw_reliabilities(
 ) -> None:
     """eta_ij (63), then lambda_j (61) with their prior. ``weight`` takes eta_ij lambda_j."""
     regions, models = weight.shape
-    counts, sums, shares, proposed = work[0], work[1], work[2], work[3]
+    counts, sums, proposed = work[0], work[1], work[2]
     c, from_priors = shared[C], 0.0
     for j in range(models):
         counts[j] = sums[j] = 0.0
@@ -147,23 +144,23 @@ def _draw_reliabilities(
             sums[j] += weight[i, j] * squares[i * models + j]
             counts[j] += present[i, j]
 
-    # The regions' priors bring a power of mean(lambda). A weighted geometric mean, which is conjugate,
-    # stands in for it in the proposal, and the Metropolis test makes up the difference.
-    power, all_shares = 2 * regions * priors.shape, 0.0
+    # The regions' priors bring a power of mean(lambda). Its whole part is a sum of products of the lambda_j,
+    # of which one is drawn, and is conjugate. The Metropolis test deals with the fraction that is left.
+    power = 2 * regions * priors.shape
+    for _ in range(int(power)):
+        j, left = 0, models * uniform(stream) - model[LAMBDA, 0]
+        while left > 0 and j + 1 < models:
+            j += 1
+            left -= model[LAMBDA, j]
+        counts[j] += 1
     for j in range(models):
         sums[j] = sums[j] / model[LAMBDA, j] + from_priors
-        shares[j] = counts[j] / sums[j]
-        all_shares += shares[j]
-    for j in range(models):
-        shares[j] *= power / all_shares
-        counts[j] += shares[j]
     shape, rate = draw_shape(stream, shared[SHAPE], shared[RATE], counts, sums, priors, Priors(0.0, 0.0, 0.0))
-    mean = log_ratio = 0.0
+    mean = 0.0
     for j in range(models):
         proposed[j] = gamma(stream, shape + counts[j]) / (rate + sums[j])
         mean += proposed[j] / models
-        log_ratio -= shares[j] * math.log(proposed[j] / model[LAMBDA, j])
-    if accept(stream, log_ratio + power * math.log(mean)):
+    if accept(stream, (power - int(power)) * math.log(mean)):
         shared[SHAPE] = shape
         for j in range(models):
             model[LAMBDA, j] = proposed[j] / mean

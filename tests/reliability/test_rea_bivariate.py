@@ -94,6 +94,12 @@ def test_products_that_disagree_add_doubt_to_the_level_and_none_to_the_change():
     np.testing.assert_allclose(after["change_sd"], before["change_sd"], rtol=0.1)
 
 
+def test_three_models_without_observations_give_a_result_everywhere():
+    """The level then has such heavy tails that its precision can fall below 1e-8."""
+    posterior = joint(*fitted(*ensembles(regions=60, models=3, products=0)))
+    assert posterior["precipitation_change_quantile"].notnull().all()
+
+
 def test_faults_of_the_precipitation_are_flagged():
     tas, pr = ensembles(regions=4)
     pr["simulated"][..., 0] = 0.0

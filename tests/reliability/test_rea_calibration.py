@@ -16,7 +16,7 @@ from mme.posteriors.rea_gamma import gamma_strips, tabled_gamma
 from mme.posteriors.rea_updates import Priors
 from mme.sampling.streams import make_streams
 
-PRIORS = Priors(shape=5.0, rate=2.5, slope_precision=2.0)
+PRIORS = Priors(shape=5.1, rate=2.5, slope_precision=2.0)
 MODELS = 5
 
 
@@ -97,7 +97,7 @@ def regions_score(*, wrong_variance=1.0):
     def draw_prior(rng, size):
         c, a, psi, theta = diffuse(rng, 4, size)
         b, beta = rng.gamma(MODELS * a) / MODELS, slopes(rng, size)
-        shared = np.column_stack([c, a, b, psi, theta, beta, np.ones(size)])
+        shared = np.column_stack([c, a, b, psi, theta, beta])
         reliability = rng.gamma(a[:, None], size=(size, MODELS))
         bias = noise(rng, np.tile(psi[:, None], MODELS + 1))
         later = beta[:, None] * bias + noise(rng, np.tile((psi * theta)[:, None], MODELS + 1))
@@ -140,7 +140,7 @@ def regions_score(*, wrong_variance=1.0):
         region, model, shared, new = parameters
         (mu, nu, beta, phi, theta), (bias, later, reliability) = region[:, -1].T, model[..., 2].T
         error = data[0][:, -1, 2] - mu - bias
-        found = dict(zip(("c", "a", "b", "psi_0", "theta_0", "beta_0"), shared.T, strict=False))
+        found = dict(zip(("c", "a", "b", "psi_0", "theta_0", "beta_0"), shared.T, strict=True))
         found |= {"beta": beta, "phi": phi, "theta": theta, "lambda": reliability, "new": new}
         found |= {"bias": model[:, 0].mean(axis=1), "later": model[:, 1].mean(axis=1), "own later": later}
         found |= {"error": error * np.sqrt(phi * reliability), "observed": data[2][:, -1] - mu}

@@ -7,7 +7,9 @@ from rea_fits import METHODS, ONE_VARIABLE, ensembles, fitted, project, usual_fi
 
 import mme
 from mme.formats.status import Status
-from mme.posteriors import rea_regions
+from mme.posteriors import rea_regions, rea_regions_chain
+from mme.posteriors.rea_updates import Priors
+from mme.sampling.streams import make_streams
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -114,6 +116,19 @@ def test_regions_find_a_bias_that_a_model_has_everywhere():
     found = project("rea-regions", fitted(tas)).isel(region=0)
     assert (abs(found["model_bias"] - 3 * (found["model"] == "M00")) < 4 * found["model_bias_sd"]).all()
     assert found["model_bias_sd"].max() < 0.25
+
+
+def test_reliabilities_leave_their_start_among_very_many_regions():
+    """The more regions there are, the more their priors weigh in the update of the lambda_j."""
+    rng, sd = np.random.default_rng(0), np.array([0.3, 1, 1, 1, 3])
+    x, y = sd * rng.normal(size=(2, 20_000, 5))
+    zeros, streams = np.zeros(len(x)), make_streams(0, np.zeros(1, int), 2)
+    state = [array[0] for array in rea_regions_chain.start(*x.shape, streams)]
+    data = x, y, np.ones_like(x), zeros, zeros + 100, zeros + 1, np.zeros((1, 8)), np.zeros((5, 5))
+    rea_regions_chain.advance(Priors(), 30, 0, *data, *state, streams[0], np.empty((2, 1, 3, 1)), True)
+    reliability = state[1][:, rea_regions_chain.LAMBDA]
+    assert (reliability[:, 0] > 3 * reliability[:, 1]).all()
+    assert (reliability[:, 1] > 3 * reliability[:, -1]).all()
 
 
 @pytest.mark.parametrize("method", ONE_VARIABLE)
