@@ -94,17 +94,19 @@ def scattered_weights(points: Array, mesh: Mesh, *, cubic: bool) -> sparse.csr_a
     faces = faces[(sides <= 2 * (reach + np.roll(reach, 1, axis=1))).all(axis=1)]
     face = _search(points, centres[faces], _holds_either_way)
     inside = face >= 0
+    boxes, weights = np.zeros((len(points), 3), int), np.zeros((len(points), 3))
+    boxes[inside] = faces[face[inside]]
+    corners = centres[boxes[inside]] - points[inside, None]
+    opposite = np.cross(np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1))
+    shares = sphere.dot(opposite, points[inside, None])
+    weights[inside] = shares / shares.sum(axis=1, keepdims=True)
     if cubic and near.shape[1] == _CUBIC_NEIGHBOURS:
-        boxes, weights = near, np.zeros(near.shape)
+        fitted = np.zeros(near.shape)
         for block in sphere.blocks(np.flatnonzero(inside)):
-            weights[block] = _cubic_fit(points[block], centres[near[block]])
-    else:
-        boxes, weights = np.zeros((len(points), 3), int), np.zeros((len(points), 3))
-        boxes[inside] = faces[face[inside]]
-        corners = centres[boxes[inside]] - points[inside, None]
-        opposite = np.cross(np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1))
-        shares = sphere.dot(opposite, points[inside, None])
-        weights[inside] = shares / shares.sum(axis=1, keepdims=True)
+            fitted[block] = _cubic_fit(points[block], centres[near[block]])
+        # Neighbours that lie along one line cannot fix a cubic, and their weights would magnify noise.
+        sound = (np.abs(fitted).sum(axis=1) < 3)[:, None]
+        boxes, weights = np.hstack([boxes, near]), np.hstack([weights * ~sound, fitted * sound])
     return weight_rows(usable[boxes], weights, mesh.size)
 
 

@@ -70,7 +70,7 @@ class MeanTarget(Target):
         if settings.weights == "cos-lat":
             weights = sparse.csr_array(weights.multiply(cosine_factors(through)))
             if not as_latlon(through):
-                notes += ("its grid is not of latitude and longitude, so --weights cos-lat is not by area",)
+                notes += ("the grid is not of latitude and longitude, so --weights cos-lat is not by area",)
         weights = sparse.csr_array(weights @ onward).sorted_indices()
         totals = weights.sum(axis=1)
         weights = scaled_rows(weights, covered / np.where(totals > 0, totals, np.inf))
@@ -102,5 +102,5 @@ class MeanTarget(Target):
             return np.ones_like(covered), ()
         partial = np.flatnonzero(usable & (covered < 0.98))
         parts = listing(f"{self.areas[index].name} ({100 * covered[index]:.2g}%)" for index in partial)
-        notes = (f"its grid covers only part of {parts}, and its mean is over that part",) if parts else ()
+        notes = (f"the grid covers only part of {parts}, and the mean is over that part",) if parts else ()
         return covered * usable, notes

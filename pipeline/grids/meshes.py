@@ -12,7 +12,10 @@ _CHECKED = 20_000
 
 
 def build_mesh(latitude: Array, longitude: Array, corners: Array | None) -> tuple[Mesh, str]:
-    """A mesh from centres in degrees and (box, corner, 3) corners, and what was wrong with those."""
+    """A mesh from centres in degrees and (box, corner, 3) corners, and what was wrong with those.
+
+    ``corners`` may be changed.
+    """
     known = (np.abs(latitude) <= 90.001) & (np.abs(longitude) <= 1080)
     latitude = np.where(known, np.clip(latitude, -90, 90), np.nan)
     longitude = sphere.wrapped(np.where(known, longitude, np.nan))
@@ -59,7 +62,6 @@ def _checked_corners(centres: Array, corners: Array, usable: Array) -> Array | N
     """Corners in order round each box, or None unless they hold their own centre and no neighbour's."""
     if corners.shape[1] < 3:
         return None
-    corners = corners.copy()
     for corner in range(1, corners.shape[1]):
         # Boxes with fewer corners than the rest are padded with missing values.
         corners[:, corner] = np.where(

@@ -77,9 +77,15 @@ def grid_from(
         located = latitude and longitude and set(latitude.dims) == set(longitude.dims) == {*y.dims, *x.dims}
         if projection.usable():
             grid = _rows_and_columns(y, x, projection)
-            if not (located and latitude and longitude) or _agrees(grid, latitude, longitude):
+            if not (located and latitude and longitude):
                 return grid
-        notes = ("its grid mapping does not fit its latitudes and longitudes, so only those were used",)
+            centres, corners = _agreement(
+                grid, *(_transposed(part, grid.dims) for part in (latitude, longitude))
+            )
+            if centres:
+                # CORDEX gives bounds as corners alone, and those are not missing.
+                return replace(grid, notes=()) if corners else grid
+        notes = ("the grid mapping does not fit the latitudes and longitudes, so only those were used",)
     if latitude is None or longitude is None:
         raise MmeError("its grid mapping is incomplete, and it has no latitudes and longitudes. Repair it.")
     if len(latitude.dims) == len(longitude.dims) == 1 and latitude.dims != longitude.dims:
@@ -152,7 +158,7 @@ def _rows_and_columns(y: Coordinate, x: Coordinate, projection: Projection | Non
 
 def _latlon_kind(rows: Axis, columns: Axis) -> str:
     steps = np.diff(rows.centres)
-    if len(steps) > 2 and np.ptp(steps) > 2e-5:
+    if len(steps) > 2 and np.ptp(steps) > 1e-7:
         count = round(180 / steps[len(steps) // 2] - 0.5)
         if 8 <= count <= 4000:
             from scipy.special import roots_legendre
@@ -164,17 +170,20 @@ def _latlon_kind(rows: Axis, columns: Axis) -> str:
     return "regular" if even else "uneven latitude-longitude"
 
 
-def _agrees(grid: SourceGrid, latitude: Coordinate, longitude: Coordinate) -> bool:
-    """Whether a projection puts the boxes where the file says that they are."""
+def _agreement(grid: SourceGrid, latitude: Coordinate, longitude: Coordinate) -> tuple[bool, bool]:
+    """Whether a projection puts the centres, and the corners, where the file says that they are."""
     assert grid.geometry is not None
     boxes = np.unique(np.linspace(0, grid.geometry.size - 1, 500).astype(int))
-    stored, centres = grid.stored(boxes), grid.geometry.centres(boxes)
-    stated = sphere.to_vectors(
-        *(_transposed(part, grid.dims).values[stored] for part in (latitude, longitude))
-    )
+    stored, centres, corners = grid.stored(boxes), grid.geometry.centres(boxes), grid.geometry.corners(boxes)
     # Latitudes are often given on another datum, which moves them by up to some 200 m.
-    slack = 0.2 * sphere.radii(grid.geometry.corners(boxes), centres) + 4e-5
-    return bool(((sphere.length(stated - centres) <= slack) | np.isnan(stated[:, 0])).all())
+    slack = 0.2 * sphere.radii(corners, centres) + 4e-5
+    apart = sphere.length(sphere.to_vectors(latitude.values[stored], longitude.values[stored]) - centres)
+    agreed = not (apart > slack).any() and bool(np.isfinite(centres).all())
+    if latitude.bounds is None or longitude.bounds is None or latitude.bounds.shape != longitude.bounds.shape:
+        return agreed, False
+    stated = sphere.to_vectors(latitude.bounds[stored], longitude.bounds[stored])
+    apart = sphere.length(stated[:, None] - corners[:, :, None]).min(axis=2).max(axis=1)
+    return agreed, bool((apart <= slack).all())
 
 
 def _mesh(latitude: Coordinate, longitude: Coordinate) -> SourceGrid:
@@ -204,7 +213,12 @@ def _grid(
     extent = extent_of(geometry)
     reach = "global" if extent == GLOBE else f"within {extent}"
     description = f"{kind} {' x '.join(map(str, shape))} ({spacing}, {reach})"
-    notes = (f"its grid's bounds are {fault}, so they were rebuilt from the centres",) if fault else ()
-    return SourceGrid(
-        dims, shape, kind, description, digest(shape, geometry, order), geometry, order, notes=notes
+    notes = (f"the grid's bounds are {fault}, so they were rebuilt from the centres",) if fault else ()
+    # A mesh's corners are too large to copy, and its areas tell two sets of them apart.
+    boxes = (
+        geometry
+        if isinstance(geometry, Rectilinear)
+        else (geometry.latitude, geometry.longitude, geometry.areas())
     )
+    fingerprint = digest(shape, boxes, order)
+    return SourceGrid(dims, shape, kind, description, fingerprint, geometry, order, notes=notes)

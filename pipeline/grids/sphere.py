@@ -47,11 +47,16 @@ def triangle_areas(first: Array, second: Array, third: Array) -> Array:
 
 def polygon_areas(corners: Array) -> Array:
     """Signed areas of polygons (polygon, corner, 3) with great-circle edges."""
-    return triangle_areas(corners[:, :1], corners[:, 1:-1], corners[:, 2:]).sum(axis=1)
+    areas = np.zeros(len(corners))
+    for block in blocks(np.arange(len(corners))):
+        part = corners[block]
+        areas[block] = triangle_areas(part[:, :1], part[:, 1:-1], part[:, 2:]).sum(axis=1)
+    return areas
 
 
 def anticlockwise(corners: Array) -> Array:
-    return np.where((polygon_areas(corners) < 0)[:, None, None], corners[:, ::-1], corners)
+    backward = polygon_areas(corners) < 0
+    return np.where(backward[:, None, None], corners[:, ::-1], corners) if backward.any() else corners
 
 
 def encloses(corners: Array, points: Array, slack: float = 1e-9) -> Array:
@@ -63,7 +68,7 @@ def encloses(corners: Array, points: Array, slack: float = 1e-9) -> Array:
 
 def radii(corners: Array, centres: Array) -> Array:
     """The chord from each centre to its farthest corner."""
-    return length(corners - centres[:, None]).max(axis=1)
+    return np.max([length(corner - centres) for corner in corners.swapaxes(0, 1)], axis=0)
 
 
 def tangent_axes(points: Array) -> tuple[Array, Array]:

@@ -97,7 +97,7 @@ def weights_to(
 
         if (supplied := file_weights(settings.regrid_weights, layout, grid)) is not None:
             return [supplied], ()
-        notes = ("no --regrid-weights file is for its grid, so built-in conservative weights were used",)
+        notes = ("no --regrid-weights file is for this grid, so built-in conservative weights were used",)
     if (copying := copying_weights(layout, grid.geometry, method)) is not None:
         return [copying], ()
     methods = (method, "bilinear") if method == "bicubic" else (method,)

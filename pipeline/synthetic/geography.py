@@ -53,7 +53,7 @@ def _land_share(latitude: Array, longitude: Array, british: bool) -> Array:
 def on_british_isles(points: Array) -> Array:
     latitude, longitude = to_degrees(points)
     land = _land_mask(5)[((latitude + 90) * 12).astype(int), ((longitude + 180) * 12).astype(int)]
-    return land & (latitude > 49.9) & (longitude < np.where(latitude < 51.1, 1.2, 2.0))
+    return land & (latitude > 49.9) & (longitude < np.interp(latitude, (50, 51.5), (0.0, 2.0)))
 
 
 def _patch(points: Array, latitude: float, longitude: float, radius: float) -> Array:

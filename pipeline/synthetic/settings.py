@@ -43,8 +43,8 @@ class SampleSettings:
         chosen = common | _DEFAULTS[domain] | given
         names = chosen["variables"]
         names = names.replace(",", " ").split() if isinstance(names, str) else names
-        parsed = {"years": parse_period("years", chosen["years"]), "variables": tuple(dict.fromkeys(names))}
-        return cls(domain, **(chosen | parsed))
+        chosen.update(years=parse_period("years", chosen["years"]), variables=tuple(dict.fromkeys(names)))
+        return cls(domain, **chosen)
 
     def __post_init__(self) -> None:
         check_choice("design", self.design, ("families", "gcm-rcm"))

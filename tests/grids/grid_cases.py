@@ -123,14 +123,15 @@ def mesh(lat, lon, corners=None):
     return _with_field(dataset, dims)
 
 
+def round_boxes(nodes):
+    return np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=-1)
+
+
 def curvilinear(step=4.0, bounds=True):
     """A global grid whose poles are moved, as an ocean model's are."""
     y, x = np.arange(-90, 90.1, step), np.arange(0, 360.1, step)
     tilt = MAPPINGS["rotated-pole"] | {"grid_north_pole_latitude": 71.0}
-    corners = [
-        np.stack([part[:-1, :-1], part[:-1, 1:], part[1:, 1:], part[1:, :-1]], axis=-1)
-        for part in unproject(tilt, y, x)
-    ]
+    corners = list(map(round_boxes, unproject(tilt, y, x)))
     return mesh(*unproject(tilt, y[1:] - step / 2, x[1:] - step / 2), corners if bounds else None)
 
 

@@ -18,9 +18,11 @@ from grid_cases import (
     projected,
     regridded,
     regular,
+    round_boxes,
     smooth,
     target_for,
     triangles,
+    unproject,
     vectors,
 )
 
@@ -41,6 +43,15 @@ def test_projected_centres_are_where_proj_puts_them(kind):
 def test_a_rotated_grid_may_be_turned_about_its_pole():
     mapping = MAPPINGS["rotated-pole"] | {"north_pole_grid_longitude": 30.0}
     assert grid_of(projected("rotated-pole", mapping=mapping)).kind == "rotated-pole"
+
+
+def test_corners_stand_for_the_bounds_of_a_projected_grid():
+    dataset = projected("rotated-pole", 5)
+    assert "bounds are missing" in grid_of(dataset).notes[0]
+    y, x = (np.append(dataset[a].values - 5, 25) for a in "yx")
+    for name, nodes in zip(("lat", "lon"), unproject(MAPPINGS["rotated-pole"], y, x), strict=True):
+        dataset[f"{name}_vertices"] = (("y", "x", "vertices"), round_boxes(nodes))
+    assert not grid_of(dataset).notes
 
 
 def test_kilometres_are_converted():

@@ -190,7 +190,7 @@ def test_only_an_untouched_sample_is_replaced(tmp_path, monkeypatch):
         ({"years": "2000-2003"}, "at least 12 years"),
         ({"variables": "psl"}, "--variables must be one of tas, pr"),
         ({"resolution": 0.001}, "the limit is"),
-        ({"resolution": 0.1, "runs": 10**6}, r"would need about [\d,.]+ GB"),
+        ({"runs": 10**12}, r"would need about [\d,.]+ GB"),
         ({"domain": "global", "design": "gcm-rcm"}, "for regional models"),
     ],
 )
