@@ -8,7 +8,7 @@ fit_options = group(
     click.option(
         "--forcing",
         metavar="FILE",
-        help="state-space: table of forcing by year, for the energy-balance trend.  [default: a local linear trend]",
+        help="state-space: forcing by year, for the energy-balance trend.  [default: a local linear trend]",
     ),
     click.option(
         "--priors",

@@ -133,10 +133,10 @@ def _fit(
     models, times = layout.shapes["model_series"]
     seen = np.isfinite(observed).any(axis=1).sum(axis=1)
     if model.with_models:
-        no_data, varies = means["status"] == Status.NO_DATA, _varies(simulated).any(axis=1)
+        no_data, varies = means["status"] == Status.NO_DATA, _varies(simulated).sum(axis=1) > 0
         inherited = means["status"]
     else:
-        no_data, varies = seen < _LEAST_OBSERVED_YEARS, _varies(observed).any(axis=1)
+        no_data, varies = seen < _LEAST_OBSERVED_YEARS, _varies(observed).sum(axis=1) > 0
         inherited, simulated = np.zeros(len(observed)), np.broadcast_to(np.nan, simulated.shape)
     no_logarithm = log_scale & ((simulated <= 0).any(axis=(1, 2)) | (observed <= 0).any(axis=(1, 2)))
 

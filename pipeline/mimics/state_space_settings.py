@@ -53,8 +53,8 @@ def choose_design(sources: xr.Dataset, options: Options, name: str) -> str:
     design = options.design or ("gcm-rcm" if crossed or options.interactions else "exchangeable")
     if design == "gcm-rcm" and not all(all(values) for values in labels):
         raise MmeError(
-            f"--design gcm-rcm and --interactions need a GCM and an RCM for every model, and {name} lacks some. "
-            "Ingest CORDEX files or a table with the columns gcm and rcm, or use --design exchangeable."
+            f"--design gcm-rcm and --interactions need a GCM and an RCM for every model, and {name} lacks "
+            "some. Ingest CORDEX files or a table with gcm and rcm columns, or use --design exchangeable."
         )
     return design
 

@@ -27,14 +27,14 @@ BATCH_VALUES = 400_000
 def plan(fit: xr.Dataset, options: Any, request: Request) -> Job:
     if fit.attrs["design"] == "observations":
         raise MmeError(
-            f"coexchangeable needs the models' trends, but {name_of(fit)} was fitted with --design observations. "
-            "Use --method shared-drift."
+            f"coexchangeable needs the models' trends, but {name_of(fit)} was fitted with "
+            "--design observations. Use --method shared-drift."
         )
     models = int(fit.attrs.get("models_used", fit.sizes["model"]))
     if has_observations(fit) and models < SPARE_MODELS + 2:
         warn(
-            f"With {models} models, the observations constrain only the pattern in which the models differ most, "
-            f"usually their level. More takes {SPARE_MODELS + 2} models."
+            f"With {models} models, the observations constrain only the pattern in which the models "
+            f"differ most, usually their level. More takes {SPARE_MODELS + 2} models."
         )
     extra = {"constraints": Field((), "effective number of patterns that the observations constrain", "1")}
     return yearly_job(fit, request, partial(coexchangeable, kappa=options.kappa), extra, 5e-3)

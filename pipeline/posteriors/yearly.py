@@ -149,7 +149,7 @@ def _project(*, method: Method, setting: Setting, shapes: Shapes, **fit: Array) 
         fit["parameter_estimate"],
         fit["parameter_cov"],
         offset,
-        np.isfinite(fit["estimate"]).all(axis=2) & data.runs.any(axis=2),
+        np.isfinite(fit["estimate"][..., -1]) & (data.runs.sum(axis=2) > 0),
         np.nan_to_num(level_variance),
         fit["box_number"],
     )

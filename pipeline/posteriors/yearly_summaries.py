@@ -29,7 +29,7 @@ def summarise_student(
     """``mean`` (box, time) and ``cov`` (box, time, time) are on the scale that was filtered."""
     results = _exact(boxes, mean, cov, dof, noise_variance, setting)
     near_zero = (results["trend_mean"] < _CLEAR_OF_ZERO * results["trend_sd"]).any(axis=1)
-    for some in batches(setting.log_scale | (setting.positive & near_zero), 1):
+    for some in batches(np.asarray(setting.log_scale | (setting.positive & near_zero)), 1):
         chosen = boxes.take(some)
         departures = _student_departures(chosen, cov[some], dof[some], setting)
         paths = mean[some, None] + np.concatenate([departures, -departures], axis=1)
@@ -79,7 +79,7 @@ def _student_departures(boxes: Boxes, cov: Array, dof: Array, setting: Setting) 
 
 
 def summarise_paths(boxes: Boxes, paths: Array, noise_variance: Array, setting: Setting) -> Results:
-    """``paths`` (box, path, time) are equally likely, and each in the first half has its opposite in the second."""
+    """``paths`` (box, path, time) are equally likely. The second half are the opposites of the first."""
     streams = make_streams(setting.request.seed, boxes.number, 1, _WEATHER)[:, 0]
     count, times = paths.shape[1:]
     levels = np.sqrt(boxes.level_variance)[:, None] * normals(streams, count // 2)

@@ -27,5 +27,5 @@ def fill(results: Results, boxes: Array, found: Results) -> None:
 
 
 def tile_seconds(seconds_per_box: float, boxes: int) -> float:
-    """The cost to quote to the driver. With so many large fields, thousands of tiles cost more than they save."""
+    """The cost to quote to the driver. With such large fields, more tiles cost more than they save."""
     return min(seconds_per_box, _MOST_TILES / boxes)

@@ -1,4 +1,4 @@
-"""Draws of theta: the Laplace approximation, or importance sampling from a Student-t (Barnes 4.4.1, 4.4.4)."""
+"""Draws of theta: the Laplace approximation, or importance sampling from a Student-t (Barnes 4.4)."""
 
 from typing import NamedTuple
 

@@ -92,7 +92,11 @@ def apply_beliefs(beliefs: Beliefs, data: Data, used: Array) -> tuple[Data, Prio
     noise = masked_mean(np.column_stack(noise_variances(data)), axis=1)
     noise = np.where(noise > 0, noise, spread)
 
-    chosen = {"alpha": (1.0, 1.0), "logit_phi0": (0.0, 5.0), "logit_phi1": (0.0, 5.0)}
+    chosen: dict[str, tuple[Array | float, float]] = {
+        "alpha": (1.0, 1.0),
+        "logit_phi0": (0.0, 5.0),
+        "logit_phi1": (0.0, 5.0),
+    }
     chosen |= dict.fromkeys(_NOISES, (np.log(noise), _WIDE))
     chosen |= dict.fromkeys(_DRIFTS, (np.log(noise) - _DRIFT_BELOW_NOISE, _WIDE))
     chosen |= beliefs.parameters

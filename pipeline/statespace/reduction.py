@@ -61,7 +61,7 @@ class Reduction(NamedTuple):
 def reduce_design(design: Design, runs: Array) -> Reduction:
     """The reduction for ``runs`` (model, time), the number of runs with a value."""
     models, times = runs.shape
-    present = runs.any(axis=1)
+    present = runs.sum(axis=1) > 0
     effect_cov = np.zeros((models, models))
     effect_cov[np.ix_(present, present)] = design.effect_cov(present)
     core, side, noise = _Rows(models, times), _Rows(models, times), _Rows(models, times)

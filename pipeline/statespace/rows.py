@@ -5,7 +5,7 @@ most of their time on overlap checks and scalar remainders, and are slow to comp
 C-contiguous float64 with a width from `padded`; nothing checks the indices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,6 +24,8 @@ _MATRIX = types.Array(types.float64, 2, "C")
 _STRIDED = types.Array(types.float64, 1, "A")
 _STRETCHES = (4, 2, 1)
 _FUSED = ("contract",)
+_operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+"""Callers leave out the first argument, which is numba's typing context."""
 
 # Only compiled code calls these functions, so they need no wrappers for Python.
 inner = compile_with(
@@ -42,7 +44,7 @@ def aligned_zeros(rows: int, width: int) -> Array:
     return memory[start : start + rows * width].reshape(rows, width)
 
 
-@intrinsic
+@_operation
 def mix(_: Any, target: Any, i: Any, keep: Any, source: Any, j: Any, add: Any, stop: Any) -> Any:
     """target[i] = keep target[i] + add source[j], up to ``stop`` rounded up."""
 
@@ -57,7 +59,7 @@ def mix(_: Any, target: Any, i: Any, keep: Any, source: Any, j: Any, add: Any, s
     return types.void(*row, *row, types.intp), generate
 
 
-@intrinsic
+@_operation
 def add_rows(
     _: Any, target: Any, i: Any, scale: Any, factors: Any, source: Any, first: Any, stop: Any
 ) -> Any:
@@ -90,7 +92,7 @@ def add_rows(
     return types.void(_MATRIX, types.intp, types.float64, _STRIDED, _MATRIX, types.intp, types.intp), generate
 
 
-@intrinsic
+@_operation
 def clear(_: Any, target: Any, i: Any, stop: Any) -> Any:
     """target[i] = 0, up to ``stop`` rounded up."""
 
@@ -103,7 +105,7 @@ def clear(_: Any, target: Any, i: Any, stop: Any) -> Any:
     return types.void(_MATRIX, types.intp, types.intp), generate
 
 
-@intrinsic
+@_operation
 def dot(_: Any, left: Any, i: Any, right: Any, j: Any, stop: Any) -> Any:
     """The inner product of left[i] and right[j], up to ``stop`` rounded up."""
 

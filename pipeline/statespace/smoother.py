@@ -79,7 +79,8 @@ def _smooth(
 ) -> None:
     mean, residual, cov, departure = out
     (times, series), m, (n, width) = errors.shape, core.components, filtered.matrix.shape
-    first, sound = np.int64(0), True
+    # A literal 0 would compile its callee a second time.
+    first, sound = min(len(boxes), 0), True
     for row in range(len(boxes)):
         box = boxes[row]
         repeated = row > 0 and box == boxes[row - 1]
@@ -154,7 +155,7 @@ def _advance(filtered: Filtered, forcing: float) -> None:
 
 @inner
 def _absorb(core: Core, filtered: Filtered, t: int, errors: Array, path: Array) -> None:
-    """Update the state's error in year t. ``errors`` turn from noise into minus the standardised innovations."""
+    """Update the state's error in year t. ``errors`` turn from noise into minus scaled innovations."""
     series, n, vectors = errors.shape[1], len(filtered.matrix), filtered.vectors
     for j in range(series):
         innovation = errors[t, j] + dot(core.loading, j, vectors, _ERROR, core.components)
@@ -168,7 +169,7 @@ def _absorb(core: Core, filtered: Filtered, t: int, errors: Array, path: Array) 
 def _add_hindsight(
     core: Core, filtered: Filtered, errors: Array, data: float, first: int, path: Array
 ) -> None:
-    """Add what later innovations say of each year from ``first``: ``errors``, plus ``data`` times the real ones."""
+    """Add what later innovations, ``errors`` plus ``data`` x the real ones, say of years from ``first``."""
     (times, series), m, (n, width) = errors.shape, core.components, filtered.matrix.shape
     vectors = filtered.vectors
     clear(vectors, _SCORE, width)

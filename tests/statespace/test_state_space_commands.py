@@ -12,7 +12,7 @@ from toy import toy_ensemble, true_mean
 import mme
 from mme.formats.ensemble import labels
 from mme.formats.status import Status
-from mme.statespace import mode
+from mme.statespace import climbing
 
 PERIODS = {"historical": "1991-2020", "future": "2041-2060"}
 METHODS = [{}, {"method": "shared-drift", "draws": 0}, {"method": "shared-drift", "draws": 200}]
@@ -166,7 +166,7 @@ def test_bad_boxes_are_flagged_and_spare_the_rest(method):
 
 
 def test_a_search_that_stops_short_is_flagged(monkeypatch):
-    monkeypatch.setattr(mode, "_NEAR_MODE", 0.0)
+    monkeypatch.setattr(climbing, "_NEAR_MODE", 0.0)
     assert (mme.project(fit(small()))["status"] == Status.NOT_CONVERGED).all()
 
 

@@ -1,4 +1,4 @@
-"""The mode, the priors, importance sampling and the default method's regression, against independent truth."""
+"""The mode, the priors, importance sampling and the default's regression, against independent truth."""
 
 import numpy as np
 import pytest
