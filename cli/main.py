@@ -1,5 +1,6 @@
 """The `mme` command: its subcommands, and how errors and warnings reach the user."""
 
+import gc
 import os
 import shlex
 import signal
@@ -91,4 +92,9 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # A batch system's time limit arrives as SIGTERM; leaving by exception removes temporary files.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    cli(prog_name="mme")
+    # Imports make many objects that live to the end; collecting among them is a tenth of a short command.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="mme")
+    finally:
+        gc.freeze()

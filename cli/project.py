@@ -25,7 +25,7 @@ _METHODS = "\b\nMethods:\n" + "\n".join(f"  {name:<21}{entry.summary}" for name,
     common.seed, common.workers, common.chunk, common.shard, common.cache, common.quiet, common.config
 )
 def command(fits: tuple[str, ...], **options: Any) -> None:
-    """Combine models and observations into a posterior for the real climate.
+    """Combine models and observations into a posterior.
 
     \b
     Example:

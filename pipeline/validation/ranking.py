@@ -45,7 +45,7 @@ def _new_model_lines(skill: xr.Dataset) -> list[str]:
     for index in np.flatnonzero(np.isfinite(skill.get("new_model_coverage", []))):
         row = skill.isel(method=index, test=0)
         line = (
-            f"{row['method'].item()}, predicting a new model: coverage {row['new_model_coverage'].item():.2f}, "
+            f"{row['method'].item()}, for a new model: coverage {row['new_model_coverage'].item():.2f}, "
             f"not uniform {100 * row['new_model_uniformity_rejected'].item():.0f} %"
         )
         if np.isfinite(joint := np.mean(np.asarray(row.get("joint_uniformity_rejected", np.nan)))):
