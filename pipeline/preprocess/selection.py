@@ -89,8 +89,11 @@ def choose_scenario(scan: Scan, wanted: str | None, ledger: Ledger) -> str:
         scenario = next((experiment for experiment in found if fold(experiment) == fold(wanted)), wanted)
         unlabelled = any(not holding.identity.experiment for holding in scan.holdings)
         broken = any(fault.identity.experiment == scenario for fault in scan.faults)
-        if found and scenario not in found and not unlabelled and not broken:
-            raise MmeError(f"The input has no run of --scenario {wanted}, only {listing(found, 40)}.")
+        if found and scenario not in found and not broken:
+            message = f"The input has no run of --scenario {wanted}, only {listing(found, 40)}."
+            if not unlabelled:
+                raise MmeError(message)
+            warn(f"{message} The files that name no experiment are taken to be of it.")
     if scenario:
         kept = ("", scenario, past_of(scenario))
         keep(scan, lambda who: who.experiment in kept, f"the experiment is not {scenario}", ledger)

@@ -81,7 +81,17 @@ def _units(value: Any) -> tuple[tuple[str, str], ...]:
 def _season(value: Any) -> str:
     text = str(value).strip().lower()
     text = {"ann": "annual", "year": "annual", "yearly": "annual", "mon": "monthly"}.get(text, text)
-    return text if text == "monthly" else season_name(season_months(text if text == "annual" else str(value)))
+    return (
+        text
+        if text == "monthly"
+        else season_name(season_months(text if text == "annual" else str(value).strip()))
+    )
+
+
+def _fill_values(value: Any) -> tuple[float, ...]:
+    infinite = [str(part) for part in _several(value) if str(part).lstrip("+-") == "inf"]
+    finite = [part for part in _several(value) if str(part) not in infinite]
+    return (*map(float, infinite), *parse_numbers("fill_value", finite))
 
 
 def _families(value: Any) -> str:
@@ -114,7 +124,7 @@ _PARSERS: dict[str, Any] = {
     "families": _families,
     "units": _units,
     "select": _selections,
-    "fill_value": lambda value: parse_numbers("fill_value", value),
+    "fill_value": _fill_values,
     "obs_climatology": _climatology,
     "skip_bad": bool,
 }

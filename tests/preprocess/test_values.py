@@ -131,7 +131,7 @@ def test_a_dry_season_is_plausible_and_a_run_unlike_the_others_is_noted(tmp_path
     assert "C r1i1p1: its mean is 0.003" in ensemble.attrs["notes"]
 
 
-@pytest.mark.parametrize(("fill", "step"), [(-999, 0), (1e20, 17), (-1e30, 35), (0, 5)])
+@pytest.mark.parametrize(("fill", "step"), [(-999, 0), (1e20, 17), (-1e30, 35), (0, 5), (np.inf, 9)])
 def test_an_undeclared_fill_value_stops_wherever_it_is(tmp_path, fill, step):
     values = CELSIUS[:, None, None] + 273.15 + AREA
     values[step, 0, 0] = fill
