@@ -15,7 +15,7 @@ from mme.sampling.linalg import draw_gaussian
 from mme.sampling.streams import Stream, exponential, normal
 
 in_place = compile_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For steps that allocate nothing and only kernels call: counting references would double their cost."""
+"""For steps that allocate nothing and only kernels call: they need not pay to count references."""
 
 
 class Sources(NamedTuple):
