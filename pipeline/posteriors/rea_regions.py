@@ -25,7 +25,7 @@ from mme.posteriors.rea_fields import (
     reliability_summary,
     with_faults,
 )
-from mme.posteriors.rea_regions_chain import LAMBDA
+from mme.posteriors.rea_regions_updates import LAMBDA
 from mme.posteriors.rea_updates import Priors
 from mme.posteriors.request import Request
 from mme.sampling.chains import LARGEST_RHAT, LEAST_ESS, Sampler, run_chains
