@@ -32,10 +32,16 @@ def least_ess(draws):
     return float(diagnose(np.stack(draws, axis=-1)[None]).ess.min())
 
 
-def jags_rate(box):
-    """With and without its block samplers, whichever does better."""
-    runs = [emergent_in_jags(box, QUANTITIES, draws=10_000, modules=modules) for modules in ((), ("glm",))]
-    return max(least_ess([run.draws[name] for name in QUANTITIES]) / run.cpu for run in runs)
+def jags_rate(box, modules):
+    run = emergent_in_jags(box, QUANTITIES, draws=10_000, modules=modules)
+    return least_ess([run.draws[name] for name in QUANTITIES]) / run.cpu
+
+
+def best_rates(fit, latitude, longitude):
+    """The better of two turns each, taken alternately. JAGS has its block samplers in the second."""
+    box = fit.sel(lat=latitude, lon=longitude)
+    turns = [(our_rate(fit, latitude, longitude), jags_rate(box, modules)) for modules in ((), ("glm",))]
+    return np.max(turns, axis=0).tolist()
 
 
 def our_rate(fit, latitude, longitude):
@@ -44,7 +50,7 @@ def our_rate(fit, latitude, longitude):
     Copies of the box, each with its own random numbers, share the cost of setting up.
     """
     copies = fit.sel(lat=[latitude], lon=[longitude] * COPIES)
-    posterior, cost = timed(lambda: mme.project(copies, method="emergent", scheduler="synchronous"), 2)
+    posterior, cost = timed(lambda: mme.project(copies, method="emergent", scheduler="synchronous"))
     return float(posterior["ess"].sum()) / cost.cpu
 
 
@@ -57,7 +63,7 @@ def main():
         fit_path, output = Path(name, "fit.nc"), Path(name, "posterior.nc")
         fit = mme.fit(mme.ingest(data / "models", obs=data / "reanalyses", domain="arctic"))
         mme.save(fit, fit_path)
-        rates = [(box, our_rate(fit, *box), jags_rate(fit.sel(lat=box[0], lon=box[1]))) for box in BOXES]
+        rates = [(box, *best_rates(fit, *box)) for box in BOXES]
         # The harmonic mean is the rate at which all the boxes reach one effective sample size.
         rates.append(("all seven", *map(harmonic_mean, list(zip(*rates, strict=True))[1:])))
         print_table(

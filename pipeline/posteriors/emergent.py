@@ -103,7 +103,7 @@ def emergent(
     sampler = Sampler(
         lambda models, boxes, origin, scale, streams: start(models, boxes, streams),
         lambda models, boxes, origin, scale, *rest: advance(models, boxes, *rest),
-        partial(summarise, request=request),
+        partial(summarise, request=request, save=options.save_draws),
         quantities=len(QUANTITIES),
         monitored=3,
         warmup=100,

@@ -18,57 +18,63 @@ def change_sd(draws: Array, models: Array, boxes: Array, origin: Array, scale: A
 
 def _moments(drawn: dict[str, Array], origin: Array, scale: Array) -> Results:
     """Means and variances given each draw of the parameters, averaged: far less noisy than the draws' own."""
-    pull, discrepancy, variance = (
-        drawn["slope"] - 1,
-        drawn["expected_discrepancy"],
-        drawn["discrepancy_variance"],
-    )
-    historical, change = drawn["consensus"] + discrepancy, drawn["consensus_change"] + pull * discrepancy
+    pull, variance = drawn["slope"] - 1, drawn["discrepancy_variance"]
+    discrepancy = drawn["expected_discrepancy"]
+    effect, pulled_variance = pull * discrepancy, pull * variance
+    historical, change = drawn["consensus"] + discrepancy, drawn["consensus_change"] + effect
+    historical_variance, effect_variance = variance.mean(axis=1), _mean_product(pull, pulled_variance)
     tau = np.column_stack([historical.mean(axis=1), change.mean(axis=1)])
-    historical, change = historical - tau[:, :1], change - tau[:, 1:]
     S = np.empty((len(tau), 2, 2))
-    S[:, 0, 0] = (historical**2 + variance).mean(axis=1)
-    S[:, 0, 1] = S[:, 1, 0] = (historical * change + pull * variance).mean(axis=1)
-    S[:, 1, 1] = (change**2 + pull**2 * variance + drawn["residual_variance"]).mean(axis=1)
+    S[:, 0, 0] = _covariance(historical, historical) + historical_variance
+    S[:, 0, 1] = S[:, 1, 0] = _covariance(historical, change) + pulled_variance.mean(axis=1)
+    S[:, 1, 1] = _covariance(change, change) + effect_variance + drawn["residual_variance"].mean(axis=1)
     offset = np.column_stack([origin[:, 0], origin[:, 1] - origin[:, 0]])
     results = moment_summary(offset + scale[:, None] * tau, scale[:, None, None] ** 2 * S)
-    for name, shift, means, variances in (
-        ("consensus_historical", offset[:, 0], drawn["consensus"], np.zeros((1, 1))),
-        ("consensus_change", offset[:, 1], drawn["consensus_change"], np.zeros((1, 1))),
-        ("discrepancy", 0.0, discrepancy, variance),
-        ("constraint_effect", 0.0, pull * discrepancy, pull**2 * variance),
+    for name, shift, unit, means, within in (
+        ("consensus_historical", offset[:, 0], scale, drawn["consensus"], 0.0),
+        ("consensus_change", offset[:, 1], scale, drawn["consensus_change"], 0.0),
+        ("discrepancy", 0.0, scale, discrepancy, historical_variance),
+        ("constraint_effect", 0.0, scale, effect, effect_variance),
+        ("slope", 1.0, 1.0, pull, 0.0),
     ):
-        results[f"{name}_mean"] = shift + scale * means.mean(axis=1)
-        results[f"{name}_sd"] = scale * np.sqrt(means.var(axis=1) + variances.mean(axis=1))
-    return results | {"slope_mean": drawn["slope"].mean(axis=1), "slope_sd": drawn["slope"].std(axis=1)}
+        results[f"{name}_mean"] = shift + unit * means.mean(axis=1)
+        results[f"{name}_sd"] = unit * np.sqrt(_covariance(means, means) + within)
+    return results
+
+
+def _mean_product(first: Array, second: Array) -> Array:
+    return (first * second).mean(axis=1)
+
+
+def _covariance(first: Array, second: Array) -> Array:
+    """In standard units the means are small enough for the one-pass formula."""
+    return _mean_product(first, second) - first.mean(axis=1) * second.mean(axis=1)
 
 
 def summarise(
-    draws: Array, models: Array, boxes: Array, origin: Array, scale: Array, *, request: Request
+    draws: Array, models: Array, boxes: Array, origin: Array, scale: Array, *, request: Request, save: bool
 ) -> Results:
-    drawn, past, future = _columns(draws), origin[:, :1], origin[:, 1:]
-
-    def restored(name: str, shift: Array) -> Array:
-        return shift + scale[:, None] * drawn[name]
-
-    saved = {
-        "historical": restored("historical", past),
-        "change": restored("change", future - past),
-        "consensus_historical": restored("consensus", past),
-        "consensus_change": restored("consensus_change", future - past),
-        "actual_historical": restored("actual_historical", past),
-        "actual_future": restored("actual_future", future),
-        "slope": drawn["slope"],
-    }
+    drawn, unit, past, future = _columns(draws), scale[:, None], origin[:, :1], origin[:, 1:]
     results = _moments(drawn, origin, scale)
-    for name, values in (
-        ("change", saved["change"]),
-        ("actual_future", saved["actual_future"]),
-        ("actual_change", saved["actual_future"] - saved["actual_historical"]),
+    for name, values, shift in (
+        ("change", drawn["change"], future - past),
+        ("actual_future", drawn["actual_future"], future),
+        ("actual_change", drawn["actual_future"] - drawn["actual_historical"], future - past),
     ):
-        results[f"{name}_quantile"] = _quantiles(values, request.quantiles)
-    results["change_exceedance"] = (saved["change"][..., None] > np.array(request.thresholds)).mean(axis=1)
-    return results | {f"{name}_draws": values for name, values in saved.items()}
+        results[f"{name}_quantile"] = shift + unit * _quantiles(values, request.quantiles)
+    thresholds = (np.array(request.thresholds) - (future - past)) / unit
+    results["change_exceedance"] = (drawn["change"][:, None] > thresholds[..., None]).mean(axis=2)
+    if not save:
+        return results
+    return results | {
+        "historical_draws": past + unit * drawn["historical"],
+        "change_draws": future - past + unit * drawn["change"],
+        "consensus_historical_draws": past + unit * drawn["consensus"],
+        "consensus_change_draws": future - past + unit * drawn["consensus_change"],
+        "actual_historical_draws": past + unit * drawn["actual_historical"],
+        "actual_future_draws": future + unit * drawn["actual_future"],
+        "slope_draws": drawn["slope"],
+    }
 
 
 def _quantiles(draws: Array, levels: tuple[float, ...]) -> Array:
