@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 from hypothesis import Phase, settings
+from threadpoolctl import threadpool_limits
 from toy import PERIODS, toy_ensemble
 
 import mme
 from mme.cli.main import cli
+from mme.execution.local import ONE_THREAD
 
 # Shrinking a failure can take minutes with examples this slow.
 settings.register_profile(
@@ -21,6 +23,10 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("mme")
+
+# As in the command: on small matrices, more BLAS threads only spin.
+threadpool_limits(1)
+os.environ.update(ONE_THREAD)
 
 
 @pytest.fixture(scope="session")

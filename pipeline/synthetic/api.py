@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mme.checks import PeriodLike
+from mme.execution.local import one_blas_thread
 from mme.execution.progress import progress
 from mme.formats.files import PathLike
 from mme.synthetic.archive import write_model, write_observations, write_truth
@@ -56,7 +57,11 @@ def sample(
     boxes = sum(model.runs * model.grid.size for model in members) + 2 * grid.size
     size = 4.0 * boxes * 12 * settings.years.length * len(settings.variables)
     total = len(settings.variables) * sum(model.runs for model in members)
-    with replacing(Path(directory), size) as folder, progress("Writing runs", total, quiet=quiet) as advance:
+    with (
+        one_blas_thread(),
+        replacing(Path(directory), size) as folder,
+        progress("Writing runs", total, quiet=quiet) as advance,
+    ):
         for model in members:
             write_model(folder / "models", world, model, advance)
         write_observations(folder / "observations", world, grid)
