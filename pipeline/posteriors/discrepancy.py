@@ -43,11 +43,13 @@ class Bootstrap:
     def of(cls, fit: xr.Dataset, earlier: PeriodLike | None, centred: bool, method: str) -> "Bootstrap":
         """``earlier`` bounds the first years of the pairs: the thesis's if the record has them, else all."""
         record, periods = EarlierRecord.of(fit), Periods.of(fit)
-        if record is None or len(record.starts) < LEAST_PAIRS:
-            span = periods.future.last - periods.historical.first + LEAST_PAIRS
+        span = periods.future.last - periods.historical.first + 1
+        # Pairs that nearly coincide are one pair seen many times.
+        least = LEAST_PAIRS if earlier is not None else max(span // 2, LEAST_PAIRS)
+        if record is None or len(record.starts) < least:
             raise MmeError(
                 f"{method} learns from observed pairs of periods as far apart as {periods.historical} and "
-                f"{periods.future}. That takes {span} years of observations before "
+                f"{periods.future}. That takes {span + least - 1} years of observations before "
                 f"{periods.historical.first}, and {name_of(fit)} has too few. Choose a nearer --future, or "
                 "use --method coexchangeable, neighbourhood, emergent, poor-mans, or grouped with --kappa."
             )

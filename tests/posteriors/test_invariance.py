@@ -24,7 +24,7 @@ pytestmark = pytest.mark.parametrize("method", METHODS)
 
 
 def gappy(seed):
-    ensemble = toy_ensemble(seed, models=8, shape=(3, 4), years=(1945, 2045))
+    ensemble = toy_ensemble(seed, models=8, shape=(3, 4), years=(1934, 2045))
     ensemble.simulated.values[np.random.default_rng(seed).random(ensemble.simulated.shape) < 0.05] = np.nan
     ensemble.simulated.values[0, :, 1, 1] = np.nan
     return ensemble

@@ -128,6 +128,12 @@ def test_global_reference(shared, thesis_fit, run, tmp_path, name, arguments, to
     np.testing.assert_allclose(np.sqrt(np.diag(posterior.S)), reference[name]["sd"], atol=tolerance)
 
 
+@pytest.mark.parametrize("historical", ["1981-2020", "1986-2005", "1995-2014"])
+def test_revised_cannot_reach_the_end_of_the_century(global_means, historical):
+    with pytest.raises(mme.MmeError, match="has too few"):
+        mme.project(mme.fit(global_means, historical=historical, future="2080-2099"), method="revised")
+
+
 def earlier_fits(ensemble, starts):
     shifted = [{"historical": (s, s + 19), "future": (s + 30, s + 49)} for s in starts]
     future = ensemble.assign(

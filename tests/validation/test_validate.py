@@ -79,7 +79,7 @@ def test_nothing_of_the_left_out_future_reaches_the_fit(form, monkeypatch):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_in_the_registry(method):
     kinds = ("temperature", "precipitation")[: METHODS[method].fits]
-    ensembles = [toy_ensemble(i, 6, (2, 2), (1941, 2040), kind=kind) for i, kind in enumerate(kinds)]
+    ensembles = [toy_ensemble(i, 6, (2, 2), (1940, 2040), kind=kind) for i, kind in enumerate(kinds)]
     skill = mme.validate(*ensembles, method=method, historical="2001-2020", future="2021-2040", boxes=2)
     row = skill.sel({"method": method})
     assert row.boxes_scored == (2 if METHODS[method].sampled else 4)
