@@ -24,7 +24,9 @@ from mme.cli.steps import run_step
 )
 @click.option("--years", metavar="A-B", help="Years to keep.  [default: all]")
 @space.options
-@click.option("--models", metavar="A,B", help="Keep only these: names, patterns or MODEL/MEMBER.")
+@click.option(
+    "--models", metavar="A,B", multiple=True, help="Keep only these: names, patterns or MODEL/MEMBER."
+)
 @click.option("--exclude", metavar="A,B", multiple=True, help="Leave out these, written in the same way.")
 @click.option(
     "--families", metavar="FILE|auto", help="Table of families; auto takes institutes or driving GCMs."

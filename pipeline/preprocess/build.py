@@ -36,6 +36,7 @@ def run_ingest(paths: Sequence[str], settings: IngestSettings, execution: Execut
         if settings.obs_climatology is None:
             refuse_labelled_anomalies(inputs.holdings["models"], inputs.holdings["obs"])
         with collect_notes(silent=True):
+            # A table that names none of the models is refused before the long work.
             label_runs([holding.identity for holding in inputs.holdings["models"]], families)
         season = settings.season or choose_season(inputs)
         done: dict[str, Piece] = {}
@@ -114,14 +115,15 @@ def _keep_observed(
     execution: Execution,
     done: dict[str, Piece],
 ) -> None:
-    grids = {destination.operator(h).key: h for plan in products for h in plan.needed if h.grid is not None}
+    examples = {h.grid.fingerprint: h for plan in products for h in plan.needed if h.grid is not None}
+    grids = {destination.operator(holding).key: holding.grid for holding in examples.values()}
     if not grids:
         raise MmeError("--mask observed needs gridded observations. Give them with --obs.")
     orders = [order for plan in products for order in orders_of(plan, season, destination.operator, (1,))]
     pieces, faults = run_orders(orders, boxes_seen, execution, done)
     _stop_for(faults)
     seen = [
-        (grids[key].grid, operator.expand(piece.load(key)))
+        (grids[key], operator.expand(piece.load(key)))
         for order, piece in zip(orders, pieces, strict=True)
         for key, operator in order.recipe.operators.items()
         if key in grids
