@@ -56,9 +56,11 @@ def measure_case(name: str) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--case", action="append", choices=CASES, help="Repeatable. The default is all four.")
+    parser.add_argument(
+        "--case", action="append", choices=CASES, help="Repeatable. The default is the first two."
+    )
     header = ["case", "runs", "boxes", "converged, status 0", "ingest, CPU s", "fit", "project", "peak MB"]
-    print_table(header, map(measure_case, parser.parse_args().case or CASES))
+    print_table(header, map(measure_case, parser.parse_args().case or list(CASES)[:2]))
 
 
 if __name__ == "__main__":

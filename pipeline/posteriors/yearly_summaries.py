@@ -84,6 +84,8 @@ def summarise_paths(boxes: Boxes, paths: Array, noise_variance: Array, setting: 
     count, times = paths.shape[1:]
     levels = np.sqrt(boxes.level_variance)[:, None] * normals(streams, count // 2)
     trend = paths + (boxes.offset[:, None] + np.concatenate([levels, -levels], axis=1))[..., None]
+    unknown = _unknown_years(paths.var(axis=1), setting) if setting.log_scale else np.zeros((1, 1), bool)
+    np.copyto(trend, boxes.offset[:, None, None], where=unknown[:, None])
     noise = np.broadcast_to(noise_variance, paths.shape[:2])[..., None]
     if setting.positive and not setting.log_scale:
         trend = np.maximum(trend, 0)
@@ -98,15 +100,23 @@ def summarise_paths(boxes: Boxes, paths: Array, noise_variance: Array, setting: 
     departures = trend - mean[:, None]
     variance = np.einsum("bpt,bpt->bt", departures, departures) / (count - 1)
     cross_cov = transposed(departures) @ (departures @ weights) / (count - 1)
-    return draws_summary(trend @ weights[:, :2] @ _CHANGES, setting.request) | {
+    yearly = {
         "trend_mean": mean,
         "trend_sd": np.sqrt(variance),
         "trend_quantile": _quantiles(trend, setting),
         "prediction_sd": np.sqrt(variance + noise.mean(axis=1)),
         "prediction_quantile": _quantiles(values, setting),
         "trend_factor": trend_factor(cross_cov, weights),
-        "trend_dof": np.full(len(paths), np.inf),
     }
+    for field in yearly.values():
+        np.copyto(field, np.nan, where=unknown if field.ndim == 2 else unknown[:, None])
+    summary = draws_summary(trend @ weights[:, :2] @ _CHANGES, setting.request)
+    return summary | yearly | {"trend_dof": np.full(len(paths), np.inf)}
+
+
+def _unknown_years(log_variance: Array, setting: Setting) -> Array:
+    """Early years that only the vague initial state speaks of, whose mean would be astronomical."""
+    return (log_variance > 1) & (np.arange(log_variance.shape[1]) < setting.historical.start)
 
 
 def _quantiles(paths: Array, setting: Setting) -> Array:
@@ -124,6 +134,7 @@ def summarise_consensus(
     """From its moments (box, time) on the scale that was filtered."""
     mean, variance = mean + boxes.offset[:, None], np.maximum(variance, 0)
     if setting.log_scale:
+        variance = np.where(_unknown_years(variance, setting), np.nan, variance)
         mean = np.exp(mean + (variance + noise_variance[:, None]) / 2)
         variance = mean**2 * np.expm1(variance)
     return {

@@ -9,17 +9,20 @@ import numpy as np
 
 from mme.arrays import Array, diagonal, masked_mean
 from mme.statespace.climbing import Mode, climb
+from mme.statespace.likelihood import log_likelihood
 from mme.statespace.parameters import MODEL, MODEL_NOISE, REAL_DRIFT, REAL_INERTIA, SCALING, with_unused
 from mme.statespace.priors import Prior
-from mme.statespace.problem import Data, Model
+from mme.statespace.problem import Data, Model, problems
 from mme.statespace.reduction import Design
 
 _VAGUE = 1.5
 """The standard deviation of log tau_0^2 or logit phi_0 above which other peaks are sought."""
-_STARTS = ((5.0, 0.0), (-2.0, 3.0))
-"""Both from their prior means: a fast drift, and a slow one with a long memory."""
-_WORTH_A_LOOK = 0.2
-"""How far below the highest a peak of the cheap posterior may lie."""
+_STARTS = ((0.0, 5.0, 0.0), (0.0, -2.0, 3.0))
+"""Alpha and those two, from their prior means: a fast drift, and a slow one with a long memory."""
+_HELD = 0.3
+"""The share of their standard deviation by which the models' own parameters may move meanwhile."""
+_WORTH_A_CLIMB = 0.3
+"""How far the log posterior at such a peak may lie below the highest so far."""
 _APART = 0.35
 """In standard deviations, between peaks that count as two."""
 _ONE_SERIES = Design(np.zeros((1, 1), int))
@@ -31,46 +34,33 @@ def find_mode(model: Model, data: Data, prior: Prior) -> Mode:
     vague = np.flatnonzero((sd > _VAGUE).any(axis=1) & np.isfinite(data.observed).any(axis=1))
     if not vague.size:
         return mode
-    for start, promising in _other_peaks(model, data.take(vague), prior.take(vague), mode.take(vague)):
-        if (boxes := vague[promising]).size:
-            other = climb(model, data.take(boxes), prior.take(boxes), start[promising])
-            higher = other.converged & (other.log_posterior > mode.log_posterior[boxes] + 1e-4)
-            mode.put(boxes[higher], other.take(higher))
+    data, prior, best = data.take(vague), prior.take(vague), mode.take(vague)
+    peaks = _other_peaks(model, data, prior, best)
+    heights = prior.log_density(peaks)
+    for boxes, problem in problems(model, data):
+        heights[boxes] += log_likelihood(problem, with_unused(peaks[boxes], model.used))
+    for peak, height in zip(peaks.swapaxes(0, 1), heights.T, strict=True):
+        new = (np.abs(peak - best.estimate) > _APART * np.sqrt(diagonal(best.cov))).any(axis=1)
+        if (boxes := np.flatnonzero(new & (height > best.log_posterior - _WORTH_A_CLIMB))).size:
+            other = climb(model, data.take(boxes), prior.take(boxes), peak[boxes])
+            higher = other.converged & (other.log_posterior > best.log_posterior[boxes] + 1e-4)
+            best.put(boxes[higher], other.take(higher))
+    mode.put(vague, best)
     return mode
 
 
-def _other_peaks(model: Model, data: Data, prior: Prior, mode: Mode) -> list[tuple[Array, Array]]:
-    """Where the first peak and each of ``_STARTS`` lead, and whether that is worth climbing in full."""
-    used, sd = model.used, np.sqrt(diagonal(mode.cov))
+def _other_peaks(model: Model, data: Data, prior: Prior, mode: Mode) -> Array:
+    """Where each of ``_STARTS`` leads in the cheap posterior: shape (box, start, parameter)."""
+    used, theta = model.used, with_unused(mode.estimate, model.used)
+    starts, moved = np.stack([theta] * len(_STARTS)), [SCALING, REAL_DRIFT, REAL_INERTIA]
+    starts[..., moved] = with_unused(prior.mean, used)[:, moved] + np.array(_STARTS)[:, None]
     if model.with_models:
-        # The ensemble mean says little of the models' own parameters, so they keep their posterior.
-        settled = np.isin(used, MODEL)
-        prior = Prior(np.where(settled, mode.estimate, prior.mean), np.where(settled, sd, prior.sd))
-        model, data = (
-            Model(_ONE_SERIES, model.forcing),
-            _ensemble_mean(data, mode.estimate[:, used == MODEL_NOISE][:, 0]),
-        )
-    starts = np.stack([with_unused(mode.estimate, used)] * (1 + len(_STARTS)))
-    moved = [SCALING, REAL_DRIFT, REAL_INERTIA]
-    for start, shifts in zip(starts[1:], _STARTS, strict=True):
-        start[:, moved] = with_unused(prior.mean, used)[:, moved] + (0, *shifts)
-    repeated = np.tile(np.arange(len(sd)), len(starts))
-    found = climb(
-        model,
-        data.take(repeated),
-        prior.take(repeated),
-        np.ascontiguousarray(np.concatenate(starts)[:, used]),
-    )
-    peaks, heights = (
-        found.estimate.reshape(len(starts), *sd.shape),
-        found.log_posterior.reshape(len(starts), -1),
-    )
-    known, others = [mode.estimate], []
-    for peak, height in zip(peaks, heights, strict=True):
-        new = (np.abs(peak - np.array(known)) > _APART * sd).any(axis=2).all(axis=0)
-        others.append((peak, new & (height > heights.max(axis=0) - _WORTH_A_LOOK)))
-        known.append(peak)
-    return others
+        model, data = Model(_ONE_SERIES, model.forcing), _ensemble_mean(data, theta[:, MODEL_NOISE])
+        # The ensemble mean says little of the models' own parameters, so the prior holds them.
+        held = np.isin(used, MODEL)
+        width = _HELD * np.sqrt(diagonal(mode.cov))
+        prior = Prior(np.where(held, mode.estimate, prior.mean), np.where(held, width, prior.sd))
+    return np.stack([climb(model, data, prior, start[:, used]).estimate for start in starts], axis=1)
 
 
 def _ensemble_mean(data: Data, log_noise: Array) -> Data:

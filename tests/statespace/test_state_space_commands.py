@@ -197,6 +197,16 @@ def test_the_log_scale_gives_the_mean_not_the_median(method):
     assert_allclose((posterior["historical_mean"] / observed).mean(), 1, atol=0.12)
 
 
+def test_years_before_any_data_are_missing_on_the_log_scale_not_astronomical(forcing):
+    ensemble = small(kind="precipitation")
+    ensemble["simulated"][:, :8] = ensemble["observed"][:, :8] = np.nan
+    fitted = fit(ensemble, log_scale=True, priors="uk", forcing=forcing)
+    posterior = mme.project(fitted, method="shared-drift", draws=200)
+    for name in ("trend_mean", "consensus_mean"):
+        assert posterior[name][8:].notnull().all()
+        assert posterior[name].max() < 30
+
+
 def test_a_box_without_a_logarithm_is_flagged():
     ensemble = drying()
     ensemble["observed"][0, 3, 0] = 0.0

@@ -9,6 +9,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import acf
 
 from mme.sampling.streams import make_streams
+from mme.statespace.climbing import climb
 from mme.statespace.empirical import Scatter, condition
 from mme.statespace.fitting import LAGS, autocorrelation, ljung_box, merge_products
 from mme.statespace.importance import importance_draws, laplace_draws, pareto_shape
@@ -50,6 +51,16 @@ def test_mode_is_a_maximum_with_the_right_hessian(seed):
     ]
     hessian = np.array(corners) @ [1, -1, -1, 1] / 4e-4
     assert_allclose(np.linalg.inv(mode.cov[0]) * np.outer(sd, sd), -hessian, rtol=0.01, atol=0.01)
+
+
+def test_the_higher_of_two_peaks_is_found():
+    model, data = random_example(108, times=40).reduced()
+    data, prior, _ = apply_beliefs(Beliefs(), data, model.used)
+    starts = prior.mean + prior.sd * np.random.default_rng(0).normal(size=(20, len(model.used)))
+    copies = np.zeros(len(starts), int)
+    highest = climb(model, data.take(copies), prior.take(copies), starts).log_posterior.max()
+    assert climb(model, data, prior).log_posterior[0] < highest - 0.3
+    assert_allclose(find_mode(model, data, prior).log_posterior, highest, 0, 1e-4)
 
 
 def observations_alone():
