@@ -8,6 +8,12 @@ from mme.formats.space import area_weights, space_dims
 from mme.formats.status import describe
 
 _MOST_REGIONS = 30
+_CHANGES = {
+    "change": ("change", ""),
+    "change_percent": ("relative change", "%"),
+    "precipitation_change_percent": ("change of precipitation", "%"),
+    "new_model_change": ("change of a new model", ""),
+}
 
 
 def describe_file(dataset: xr.Dataset) -> str:
@@ -30,25 +36,25 @@ def describe_file(dataset: xr.Dataset) -> str:
         periods = f"{attrs['future_period']} against {attrs['historical_period']}"
         lines.append(f"{method}{attrs['mimic']} mimic, {models} models, {periods}")
     if kind == "posterior":
-        lines += _changes(dataset)
+        for name, (title, units) in _CHANGES.items():
+            if f"{name}_quantile" in dataset:
+                lines += _changes(dataset, name, title, units or attrs["variable_units"])
     if kind in ("fit", "posterior"):
         lines.append(f"status: {describe(dataset['status'].values)}")
     return "\n".join(lines)
 
 
-def _changes(posterior: xr.Dataset) -> list[str]:
-    interval = posterior["change_quantile"].sel(quantile=[0.05, 0.95]).values.reshape(2, -1)
-    values = np.vstack([posterior["change_mean"].values.ravel(), interval])
-    units = posterior.attrs["variable_units"]
+def _changes(posterior: xr.Dataset, name: str, title: str, units: str) -> list[str]:
+    interval = posterior[f"{name}_quantile"].sel(quantile=[0.05, 0.95]).values.reshape(2, -1)
+    values = np.vstack([posterior[f"{name}_mean"].values.ravel(), interval])
 
-    def line(label: str, mean: float, low: float, high: float) -> str:
-        return f"{label}: {mean:+.3g} {units} (90 % interval {low:+.3g} to {high:+.3g})"
+    def line(place: str, mean: float, low: float, high: float) -> str:
+        return f"{title} in {place}: {mean:+.3g} {units} (90 % interval {low:+.3g} to {high:+.3g})"
 
     if "region" in posterior.dims and posterior.sizes["region"] <= _MOST_REGIONS:
-        names = posterior["region"].values
-        return [line(f"change in {name}", *column) for name, column in zip(names, values.T, strict=True)]
+        return [line(*row) for row in zip(posterior["region"].values, *values, strict=True)]
     good = np.isfinite(values).all(axis=0)
     if not good.any():
         return []
     typical = np.average(values[:, good], axis=1, weights=area_weights(posterior).ravel()[good])
-    return [line("change in a typical box (area-weighted)", *typical)]
+    return [line("a typical box (area-weighted)", *typical)]
