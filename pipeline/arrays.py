@@ -34,6 +34,11 @@ def apply(matrices: Array, vectors: Array) -> Array:
     return (matrices * vectors[..., None, :]).sum(axis=-1)
 
 
+def complete(values: Array, axes: int = 1) -> Array:
+    """Whether each vector, or with ``axes=2`` each matrix, is finite throughout."""
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(-axes, 0))))
+
+
 def inverse(matrices: Array) -> Array:
     """Invert covariance matrices, giving NaN for any that is not finite or is singular.
 
@@ -43,7 +48,7 @@ def inverse(matrices: Array) -> Array:
     if size == 1:
         return np.where(matrices > 0, 1 / np.where(matrices > 0, matrices, 1.0), np.nan)
     variances = diagonal(matrices)
-    good = np.isfinite(matrices).all(axis=(-2, -1)) & (variances > 0).all(axis=-1)
+    good = complete(matrices, 2) & (variances > 0).all(axis=-1)
     scale = outer(np.where(good[..., None], variances, 1.0) ** -0.5)
     scaled = np.where(good[..., None, None], matrices * scale, np.eye(size))
     try:
@@ -58,7 +63,7 @@ def inverse(matrices: Array) -> Array:
 def positive_definite(matrices: Array) -> Array:
     """Whether each covariance matrix is finite and positive definite, whatever its units."""
     variances = diagonal(matrices)
-    good = np.isfinite(matrices).all(axis=(-2, -1)) & (variances > 0).all(axis=-1)
+    good = complete(matrices, 2) & (variances > 0).all(axis=-1)
     scale = outer(np.where(good[..., None], variances, 1.0) ** -0.5)
     scaled = np.where(good[..., None, None], matrices * scale, np.eye(matrices.shape[-1]))
     return good & (np.linalg.eigvalsh(scaled)[..., 0] > 1e-13)

@@ -31,7 +31,8 @@ def map_boxes(job: Job, space: xr.Dataset, execution: Execution, description: st
     With a shard, its fields have one dim, ``box``, for the boxes of that shard.
     """
     dims, shape = space_dims(space), space["cell_area"].shape
-    sizes = {**job.constants.sizes, **job.sizes}
+    sizes: dict[Any, int] = dict(job.constants.sizes)
+    sizes |= job.sizes
     for array in job.inputs.values():
         sizes = {**array.sizes, **sizes}
     shapes = {name: tuple(sizes[dim] for dim in field.dims) for name, field in job.outputs.items()}

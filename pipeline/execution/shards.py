@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -45,7 +46,7 @@ def join_shards(paths: Sequence[PathLike]) -> xr.Dataset:
         # A block is one leading slice of the whole grid, so memory does not grow with the models.
         chunks = dict.fromkeys(field.dims[:-1][:1], 1)
         parts = [shard.variables[name].chunk(chunks).data for shard in shards if shard.sizes["box"]]
-        values = np.concatenate(parts, axis=-1).rechunk({-1: -1}).reshape(*field.shape[:-1], *shape)
+        values = da.concatenate(parts, axis=-1).rechunk({-1: -1}).reshape(*field.shape[:-1], *shape)
         fields[name] = xr.Variable((*field.dims[:-1], *dims), values, field.attrs)
     space = space_of(first)
     whole = attach_space(first.drop_dims("box").drop_vars(space.data_vars).assign(fields), space)

@@ -115,8 +115,8 @@ def fit_sources(
         "observed_sample_size": seen.count.max(axis=1),
         "autocorrelation": masked_mean(by_period("correlation"), axis=1),
         "status": first_fault(
-            ((past.constant | later.constant).any(axis=1) | seen.constant.any(axis=1), Status.NO_VARIANCE),
-            (np.isnan(estimate[..., -1]).all(axis=1), Status.NO_DATA),
+            (np.hstack([past.constant, later.constant, seen.constant]).sum(axis=1) > 0, Status.NO_VARIANCE),
+            (np.isfinite(estimate[..., -1]).sum(axis=1) == 0, Status.NO_DATA),
             (expect_observations & np.isnan(observed_estimate[:, 0]), Status.NO_OBSERVATIONS),
         ),
     }

@@ -1,6 +1,6 @@
 """Least squares on the pooled runs of each model, with gaps and optional AR(1) errors."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,8 @@ _LARGEST_CORRELATION = 0.95
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Regression(NamedTuple):
+@dataclass(frozen=True)
+class Regression:
     """Arrays lead with (box, group), but for the run means, which lead with (box, run)."""
 
     coefficients: Array
@@ -38,8 +39,8 @@ def regress(
     """
     order = np.argsort(group, kind="stable")
     starts = np.searchsorted(group[order], np.arange(groups + 1))
-    arrays = (np.ascontiguousarray(array, dtype=float) for array in (values, design, step))
-    return Regression(*_regress(*arrays, order, starts, least, ar1))
+    values, design, step = (np.ascontiguousarray(array, dtype=float) for array in (values, design, step))
+    return Regression(*_regress(values, design, step, order, starts, least, ar1))
 
 
 @compiled

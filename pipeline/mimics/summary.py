@@ -1,6 +1,7 @@
 """A mimic's summary of one period, and how two periods make a vector of descriptors."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,8 @@ class Window(NamedTuple):
         return regress(values, group, groups, np.column_stack(columns), step, (self.steps + 1) // 2, ar1=ar1)
 
 
-class Summary(NamedTuple):
+@dataclass(frozen=True)
+class Summary:
     """One period's descriptors for each source. Arrays lead with (box, source)."""
 
     estimate: Array

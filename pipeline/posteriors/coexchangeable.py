@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results, apply, diagonal, inverse, outer
+from mme.arrays import Array, Results, apply, complete, diagonal, inverse, outer
 from mme.checks import check_number
 from mme.errors import warn
 from mme.execution.job import Field, Job
@@ -80,7 +80,7 @@ def expected_spread(
     models: Spread, J: Array, observed_estimate: Array, together: Array
 ) -> tuple[Array, Array]:
     """Which covariances are estimated, and that of the models' expected climates."""
-    linked = _links(models.count, np.isfinite(observed_estimate).all(axis=1), together)
+    linked = _links(models.count, complete(observed_estimate), together)
     total_cov, noise_cov = np.where(linked, models.cov, 0.0), np.where(linked, models.average(J), 0.0)
     return linked, without_noise(total_cov, noise_cov, models.count - 1)
 
@@ -99,7 +99,7 @@ def predict(
     Noisy observations spend less of the regression, so q falls smoothly to zero as they lose their worth.
     """
     count, k = models.count[:, None], observed_estimate.shape[1]
-    seen = np.isfinite(observed_estimate).all(axis=1)
+    seen = complete(observed_estimate)
     constrains = linked[:, k:, :k]
     total_cov = np.where(linked, models.cov, 0.0)
     before = Gaussian(models.mean, kappa**2 * spread_cov + total_cov / count[..., None])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, masked_mean, outer, transposed
+from mme.arrays import Array, complete, masked_mean, outer, transposed
 from mme.checks import PeriodLike, parse_period
 from mme.errors import MmeError
 from mme.formats.files import name_of
@@ -24,7 +24,7 @@ def historical_discrepancy(models: Spread, observed_estimate: Array, K: float) -
     Where nothing was observed, L is what omega omega' would average if reality were one more model.
     """
     k = observed_estimate.shape[1]
-    seen = np.isfinite(observed_estimate).all(axis=1)[:, None, None]
+    seen = complete(observed_estimate)[:, None, None]
     historical = np.where(seen, outer(models.mean[:, :k] - observed_estimate), models.cov[:, :k, :k])
     discrepancy_cov = np.zeros_like(models.cov)
     discrepancy_cov[:, :k, :k], discrepancy_cov[:, k:, k:] = historical, K * historical
@@ -84,7 +84,7 @@ def second_moment(omega: Array, resampled_cov: Array, *, centred: bool) -> Array
 
     It is NaN in a box with too few complete pairs.
     """
-    usable = np.isfinite(omega).all(axis=-1) & np.isfinite(resampled_cov).all(axis=(-2, -1))
+    usable = complete(omega) & complete(resampled_cov, 2)
     omega = np.where(usable[..., None], omega, np.nan)
     omega = np.nan_to_num(omega - masked_mean(omega, axis=1)[:, None] if centred else omega)
     total = transposed(omega) @ omega + resampled_cov.sum(axis=1, where=usable[..., None, None])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, apply, inverse, symmetric, transposed
+from mme.arrays import Array, apply, complete, inverse, symmetric, transposed
 
 
 class Gaussian(NamedTuple):
@@ -22,7 +22,7 @@ class Prior(NamedTuple):
 
 def consensus(estimate: Array, scatter_cov: Array) -> Gaussian:
     """The models' centre, from estimates (box, model, descriptor) that each scatter about it by D = C + J."""
-    present = np.isfinite(estimate).all(axis=-1)
+    present = complete(estimate)
     precision = np.where(present[..., None, None], inverse(scatter_cov), 0.0)
     cov = inverse(precision.sum(axis=1))
     return Gaussian(apply(cov, apply(precision, np.nan_to_num(estimate)).sum(axis=1)), cov)
@@ -31,7 +31,7 @@ def consensus(estimate: Array, scatter_cov: Array) -> Gaussian:
 def observation_precision(cov: Array, observed_estimate: Array, observed_cov: Array) -> tuple[Array, Array]:
     """The precision of the observed estimate before it is seen; zero, and False, where there is none."""
     k = observed_estimate.shape[1]
-    seen = np.isfinite(observed_estimate).all(axis=1)
+    seen = complete(observed_estimate)
     return np.where(seen[:, None, None], inverse(cov[:, :k, :k] + observed_cov), 0.0), seen
 
 

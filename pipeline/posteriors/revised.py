@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results
+from mme.arrays import Array, Results, complete
 from mme.checks import PeriodLike, parse_period
 from mme.execution.job import Job
 from mme.formats.files import PathLike
@@ -60,7 +60,7 @@ def revised(
     """A box whose early record is too short is flagged, and has Lambda = C."""
     models = Spread.of(estimate)
     discrepancy_cov = bootstrap.discrepancy_cov(earlier_simulated, earlier_observed, models.present)
-    unobserved = np.isnan(discrepancy_cov).any(axis=(1, 2))
+    unobserved = ~complete(discrepancy_cov, 2)
     posterior = plug_in_posterior(
         consensus(estimate, models.cov[:, None] + J),
         np.where(unobserved[:, None, None], models.cov, discrepancy_cov),

@@ -1,16 +1,17 @@
 """The models' mean and covariance in each box, over those that have both periods."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, transposed
+from mme.arrays import Array, complete, transposed
 from mme.formats.status import Status, first_fault
 from mme.posteriors.request import LEAST_MODELS
 
 
-class Spread(NamedTuple):
+@dataclass(frozen=True)
+class Spread:
     present: Array
     """Shape (box, model)."""
     count: Array
@@ -22,7 +23,7 @@ class Spread(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Array) -> "Spread":
-        present = np.isfinite(estimate).all(axis=-1)
+        present = complete(estimate)
         count = present.sum(axis=1).astype(float)
         mean = np.where(present[..., None], estimate, 0.0).sum(axis=1) / count[:, None]
         departures = np.where(present[..., None], estimate - mean[:, None], 0.0)

@@ -102,7 +102,8 @@ def run_trial(
         return fitted
 
     truths = tuple(truth.sel(model=fold.model, drop=True) for truth in trial.truths)
-    outcome, results = truths[0].values[1].ravel(), {}
+    outcome = truths[0].values[1].ravel()
+    results: Results = {}
     for method in trial.methods:
         project, count = settings.project(method), METHODS[method].fits
         posterior = run_project(fits(stand_in=True)[:count], project, execution)
