@@ -4,6 +4,7 @@ The posterior mean is linear in the models' consensus and the observed estimate,
 independent terms, one for each source.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def coexchangeable_sources(
     discrepancy_cov = kappa**2 * spread_cov
 
     def larger(model_factor: int, run_factor: int) -> Array:
-        grown = models._replace(count=models.count * model_factor, cov=spread_cov + noise_cov / run_factor)
+        grown = replace(models, count=models.count * model_factor, cov=spread_cov + noise_cov / run_factor)
         return coexchangeable.predict(grown, linked, spread_cov, *observed, kappa, Request())["change_sd"]
 
     consensus_cov = total_cov / models.count[:, None, None]

@@ -1,6 +1,6 @@
 """Nested families of models: the revised poor man's version with groups (Demetriou 2015, chapter 4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -96,7 +96,7 @@ def grouped(
         dof = np.where(scales.pairs == 0, independent_models(models, J, covariances.total, centre) - 1, dof)
         discrepancy_cov = widen(scales.discrepancy_cov, dof, centre, observed_estimate, observed_J)
     else:
-        families = models._replace(mean=centre.mean, cov=covariances.total)
+        families = replace(models, mean=centre.mean, cov=covariances.total)
         discrepancy_cov = historical_discrepancy(families, observed_estimate, K)
     posterior = plug_in_posterior(centre, discrepancy_cov, observed_estimate, observed_J, real_prior)
     summary = student_summary(*posterior, request, dof if real_prior is None else np.inf)
