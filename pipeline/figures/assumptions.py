@@ -25,7 +25,8 @@ MIMICS = {
 }
 METHODS = {
     "coexchangeable": "Reality is like one more model, with the models' spread multiplied by kappa. Any link "
-    f"between past climate and change across the models holds for reality too ({_SANSOM}).",
+    f"between past climate and change across the models holds for reality too ({_SANSOM}). Models that are "
+    "labelled as relatives count for less.",
     "unconstrained": "The real change is one more draw from the models' changes, whatever was observed.",
     "ensemble-mean": f"The models are independent and centred on reality. {_CENTRED}.",
     "ensemble-regression": "Reality lies about the line that links the models' changes to their historical "

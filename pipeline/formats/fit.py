@@ -45,6 +45,21 @@ def run_models(fit: xr.Dataset) -> np.ndarray:
     return np.array([position[name] for name in fit["run_model"].values], dtype="int64")
 
 
+def kinship_of(fit: xr.Dataset) -> np.ndarray | None:
+    """The share of their labels that two models have in common, or None if no labels group the models.
+
+    A label that all the models share says nothing, since their spread cannot show what it is worth.
+    """
+    groupings: list[np.ndarray] = []
+    for name in (*family_levels(fit), "gcm", "rcm"):
+        if name in fit.variables:
+            label = fit[name].values
+            same = ((label[:, None] == label) & (label != "")) | np.eye(len(label), dtype=bool)
+            if len(label) < same.sum() < same.size and not any((same == seen).all() for seen in groupings):
+                groupings.append(same)
+    return np.mean(groupings, axis=0) if groupings else None
+
+
 def has_observations(fit: xr.Dataset) -> bool:
     return int(fit.attrs["observed_products"]) > 0
 

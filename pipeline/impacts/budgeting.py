@@ -15,7 +15,7 @@ from mme.execution.job import Field, Job, Kernel
 from mme.execution.settings import Execution
 from mme.formats.describe import describe_file
 from mme.formats.files import Source, name_of, open_file
-from mme.formats.fit import has_observations
+from mme.formats.fit import has_observations, kinship_of
 from mme.formats.provenance import stamp
 from mme.formats.space import area_weights, space_of
 from mme.impacts.sources import FACTORS, PARTS, Observed, coexchangeable_sources, poor_mans_sources
@@ -58,7 +58,9 @@ def run_budget(source: Source, settings: BudgetSettings, execution: Execution) -
         sources = partial(poor_mans_sources, **chosen)
     else:
         chosen = {"kappa": options.kappa}
-        sources = partial(coexchangeable_sources, **chosen, together=constraint_groups(fit))
+        sources = partial(
+            coexchangeable_sources, **chosen, together=constraint_groups(fit), kinship=kinship_of(fit)
+        )
     with collect_notes() as notes:
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")

@@ -31,20 +31,32 @@ class Observed(NamedTuple):
 
 
 def coexchangeable_sources(
-    estimate: Array, J: Array, observed: Observed, change_sd: Array, *, kappa: float, together: Array
+    estimate: Array,
+    J: Array,
+    observed: Observed,
+    change_sd: Array,
+    *,
+    kappa: float,
+    together: Array,
+    kinship: Array | None,
 ) -> Results:
     """What the models' finite number adds, heavy tails included, is shared out as they share the scatter."""
-    models, k = Spread.of(estimate), len(together)
+    models, k = Spread.of(estimate).as_if_unrelated(kinship), len(together)
     linked, spread_cov = coexchangeable.expected_spread(models, J, observed.estimate, together)
     noise_cov, total_cov = np.where(linked, models.average(J), 0.0), np.where(linked, models.cov, 0.0)
     observed = Observed(observed.estimate, np.where(linked[:, :k, :k], observed.cov, 0.0))
     discrepancy_cov = kappa**2 * spread_cov
 
     def larger(model_factor: int, run_factor: int) -> Array:
-        grown = replace(models, count=models.count * model_factor, cov=spread_cov + noise_cov / run_factor)
+        grown = replace(
+            models,
+            count=models.count * model_factor,
+            worth=models.worth * model_factor,
+            cov=spread_cov + noise_cov / run_factor,
+        )
         return coexchangeable.predict(grown, linked, spread_cov, *observed, kappa, Request())["change_sd"]
 
-    consensus_cov = total_cov / models.count[:, None, None]
+    consensus_cov = total_cov / models.worth[:, None, None]
     parts = _split(discrepancy_cov, consensus_cov, spread_cov, noise_cov, observed, change_sd)
     floor = parts["sd_floor"][:, None] ** 2
     for name, sds in (

@@ -2,7 +2,7 @@
 
 The changes are regressed on the historical descriptors across the models. The result is for the real
 *expected* climate, so internal variability (J) is taken out of the models' spread and charged to the
-observations. It allows for estimating that spread from a few models.
+observations. It allows for estimating that spread from a few models, and for relatives among them.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from mme.arrays import Array, Results, apply, complete, diagonal, inverse, outer
 from mme.checks import check_number
 from mme.errors import warn
 from mme.execution.job import Field, Job
-from mme.formats.fit import has_observations
+from mme.formats.fit import has_observations, kinship_of
 from mme.posteriors.noise import without_noise
 from mme.posteriors.plug_in import Gaussian, observation_precision, observe
 from mme.posteriors.request import Request, posterior_job, slope_fields
@@ -50,7 +50,9 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
             f"{wanted + _SPARE_MODELS} or more."
         )
     constraints = Field((), "number of observed descriptors that constrain the change of the mean", "1")
-    kernel = partial(coexchangeable, kappa=options.kappa, together=together, request=request)
+    kernel = partial(
+        coexchangeable, kappa=options.kappa, together=together, kinship=kinship_of(fit), request=request
+    )
     extra = slope_fields() | {"constraints": constraints}
     return posterior_job(fit, request, kernel, gaussian_inputs(fit), extra=extra)
 
@@ -70,8 +72,9 @@ def coexchangeable(
     kappa: float,
     together: Array,
     request: Request,
+    kinship: Array | None = None,
 ) -> Results:
-    models = Spread.of(estimate)
+    models = Spread.of(estimate).as_if_unrelated(kinship)
     linked, spread_cov = expected_spread(models, J, observed_estimate, together)
     return predict(models, linked, spread_cov, observed_estimate, observed_J, kappa, request)
 
@@ -102,12 +105,12 @@ def predict(
     seen = complete(observed_estimate)
     constrains = linked[:, k:, :k]
     total_cov = np.where(linked, models.cov, 0.0)
-    before = Gaussian(models.mean, kappa**2 * spread_cov + total_cov / count[..., None])
+    before = Gaussian(models.mean, kappa**2 * spread_cov + total_cov / models.worth[:, None, None])
     observed_cov = np.where(linked[:, :k, :k], observed_J, 0.0)
     tau, S = observe(before, observed_estimate, observed_cov)
 
     historical_cov = total_cov[:, :k, :k]
-    inflation = kappa**2 + 1 / count
+    inflation = kappa**2 + 1 / models.worth[:, None]
     weight = inflation[..., None] * observation_precision(before.cov, observed_estimate, observed_cov)[0]
     pull = apply(weight, np.nan_to_num(observed_estimate - models.mean[:, :k]))
     regressors = constrains.sum(axis=-1)

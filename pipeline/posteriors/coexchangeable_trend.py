@@ -10,7 +10,7 @@ from mme.arrays import Array, Results, symmetric
 from mme.errors import MmeError, warn
 from mme.execution.job import Field, Job
 from mme.formats.files import name_of
-from mme.formats.fit import has_observations
+from mme.formats.fit import has_observations, kinship_of
 from mme.formats.status import Status
 from mme.posteriors.request import LEAST_MODELS, Request
 from mme.posteriors.summaries import variance_factor
@@ -37,10 +37,13 @@ def plan(fit: xr.Dataset, options: Any, request: Request) -> Job:
             f"differ most, usually their level. More takes {SPARE_MODELS + 2} models."
         )
     extra = {"constraints": Field((), "effective number of patterns that the observations constrain", "1")}
-    return yearly_job(fit, request, partial(coexchangeable, kappa=options.kappa), extra, 5e-3)
+    method = partial(coexchangeable, kappa=options.kappa, kinship=kinship_of(fit))
+    return yearly_job(fit, request, method, extra, 5e-3)
 
 
-def coexchangeable(boxes: Boxes, wanted: Array, results: Results, setting: Setting, *, kappa: float) -> None:
+def coexchangeable(
+    boxes: Boxes, wanted: Array, results: Results, setting: Setting, *, kappa: float, kinship: Array | None
+) -> None:
     enough = boxes.covering.sum(axis=1) >= LEAST_MODELS
     results["status"][wanted & ~enough] = Status.TOO_FEW_MODELS
     for some in batches(wanted & enough, BATCH_VALUES // boxes.data.observed.shape[1] ** 2):
@@ -52,6 +55,7 @@ def coexchangeable(boxes: Boxes, wanted: Array, results: Results, setting: Setti
             theta,
             batch.covering,
             kappa=kappa,
+            kinship=kinship,
             observed_years=setting.observed_years,
         )
         mean, scale, dof, normal_cov = trend.real

@@ -10,6 +10,7 @@ from mme.arrays import Array, Results, diagonal
 from mme.checks import check_count
 from mme.errors import MmeError, warn
 from mme.execution.job import Field, Job
+from mme.formats.fit import kinship_of
 from mme.formats.status import Status
 from mme.posteriors.coexchangeable_trend import BATCH_VALUES, coexchangeable
 from mme.posteriors.request import Request
@@ -50,16 +51,24 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
             "pareto_k": Field((), "shape of the tail of the importance weights; unreliable above 0.7", "1"),
         }
     seconds = 3e-3 + 1e-5 * options.draws * fit.sizes["model"]
-    return yearly_job(fit, request, partial(shared_drift, options=options), extra, seconds)
+    return yearly_job(
+        fit, request, partial(shared_drift, options=options, kinship=kinship_of(fit)), extra, seconds
+    )
 
 
 def shared_drift(
-    boxes: Boxes, wanted: Array, results: Results, setting: Setting, *, options: Options
+    boxes: Boxes,
+    wanted: Array,
+    results: Results,
+    setting: Setting,
+    *,
+    options: Options,
+    kinship: Array | None,
 ) -> None:
     times = boxes.data.observed.shape[1]
     seen = np.isfinite(boxes.data.observed).any(axis=1)
     # With nothing observed the model would return its priors for reality, so the models' spread stands in.
-    coexchangeable(boxes, wanted & ~seen, results, setting, kappa=1.0)
+    coexchangeable(boxes, wanted & ~seen, results, setting, kappa=1.0, kinship=kinship)
     for some in batches(wanted & seen, BATCH_VALUES // (times * max(times, 2 * options.draws))):
         batch = boxes.take(some)
         if not options.draws:

@@ -1,6 +1,6 @@
 """The models' mean and covariance in each box, over those that have both periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ import xarray as xr
 from mme.arrays import Array, complete, transposed
 from mme.formats.status import Status, first_fault
 from mme.posteriors.request import LEAST_MODELS
+from mme.relatives import Unrelated
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Spread:
     present: Array
     """Shape (box, model)."""
     count: Array
+    worth: Array
+    """The number of unrelated models whose mean would be as precise."""
     mean: Array
     departures: Array
     """Shape (box, model, descriptor); zero for an absent model."""
@@ -28,7 +31,17 @@ class Spread:
         mean = np.where(present[..., None], estimate, 0.0).sum(axis=1) / count[:, None]
         departures = np.where(present[..., None], estimate - mean[:, None], 0.0)
         cov = transposed(departures) @ departures / (count - 1)[:, None, None]
-        return cls(present, count, mean, departures, cov)
+        return cls(present, count, count, mean, departures, cov)
+
+    def as_if_unrelated(self, kinship: Array | None) -> "Spread":
+        """The same, with the mean and the covariance that models with no relatives would show."""
+        if kinship is None:
+            return self
+        unrelated = Unrelated.of(kinship, self.present, self.departures[..., [0, self.mean.shape[1] // 2]])
+        shift, independent = unrelated.centre(self.departures)
+        cov = transposed(independent) @ independent / (self.count - 1)[:, None, None]
+        departures = np.where(self.present[..., None], self.departures - shift[:, None], 0.0)
+        return replace(self, worth=unrelated.worth, mean=self.mean + shift, departures=departures, cov=cov)
 
     def full_rank_cov(self) -> Array:
         """``cov``, with its correlations shrunk where there are too few models for it to have full rank."""

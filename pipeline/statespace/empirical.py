@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array, diagonal, diagonal_matrix, symmetric, transposed
+from mme.relatives import Unrelated
 from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE
 from mme.statespace.problem import Data, Model
 from mme.statespace.smoother import CONSENSUS
@@ -31,6 +32,16 @@ class Scatter(NamedTuple):
     def within(self, years: slice) -> "Scatter":
         return Scatter(self.mean[:, years], self.departures[..., years], self.remainder_cov[:, years, years])
 
+    def as_if(self, unrelated: Unrelated) -> "Scatter":
+        shift, independent = unrelated.centre(self.departures)
+        return Scatter(self.mean + shift, independent, self.remainder_cov)
+
+    def traits(self) -> Array:
+        """Each model's level in the first fifth of the years, and its change by the last."""
+        span = max(self.departures.shape[2] // 5, 1)
+        early, late = self.departures[..., :span].mean(axis=2), self.departures[..., -span:].mean(axis=2)
+        return np.stack([early, late - early], axis=2)
+
 
 class Student(NamedTuple):
     """A multivariate Student-t plus a normal, for each box."""
@@ -50,7 +61,14 @@ class Trend(NamedTuple):
 
 
 def coexchangeable_trend(
-    model: Model, data: Data, theta: Array, present: Array, *, kappa: float, observed_years: slice
+    model: Model,
+    data: Data,
+    theta: Array,
+    present: Array,
+    *,
+    kappa: float,
+    observed_years: slice,
+    kinship: Array | None = None,
 ) -> Trend:
     """``present`` (box, model) picks the models. No observation lies outside ``observed_years``."""
     runs, count = np.where(present[..., None], data.runs, 0), present.sum(axis=1)
@@ -76,7 +94,13 @@ def coexchangeable_trend(
     past = scatter(until_last_seen, observed_years.stop).within(observed_years)
     noise_variance = np.exp(np.where(until_last_seen[:, 0, 0], theta[:, REAL_NOISE], theta[:, MODEL_NOISE]))
     whole, observed = scatter(np.ones(1), None), data.observed[:, observed_years]
-    real = condition(whole, past, count, observed, noise_variance, kappa=kappa, years=observed_years)
+    worth = count
+    if kinship is not None:
+        unrelated = Unrelated.of(kinship, present, whole.traits())
+        whole, past, worth = whole.as_if(unrelated), past.as_if(unrelated), unrelated.worth
+    real = condition(
+        whole, past, count, observed, noise_variance, inflation=kappa**2 + 1 / worth, years=observed_years
+    )
     return Trend(real, noise_variance, consensus, diagonal(consensus_cov))
 
 
@@ -87,10 +111,13 @@ def condition(
     observed: Array,
     noise_variance: Array,
     *,
-    kappa: float,
+    inflation: Array,
     years: slice,
 ) -> Student:
-    """The real trend given ``observed``, which like ``past`` covers ``years``. Its dof is M - 1 - trace H."""
+    """The real trend given ``observed``, which like ``past`` covers ``years``. Its dof is M - 1 - trace H.
+
+    ``inflation`` is kappa^2 + 1/M for each box.
+    """
     seen, models = np.isfinite(observed), past.departures.shape[1]
     noise_cov = past.remainder_cov * seen[:, None] * seen[..., None]
     noise_cov += diagonal_matrix(np.where(seen, noise_variance[:, None], 1.0))
@@ -99,7 +126,7 @@ def condition(
     solved = np.linalg.solve(noise_cov, np.concatenate([surprise, transposed(history), cross], axis=2))
     of_surprise, of_history, of_cross = np.split(solved, [1, 1 + models], axis=2)
 
-    inflation, spare = (kappa**2 + 1 / count)[:, None], count[:, None] - 1
+    inflation, spare = inflation[:, None], count[:, None] - 1
     signal, axes = np.linalg.eigh(symmetric(history @ of_history))
     strongest = np.arange(models, 0, -1) <= np.maximum(count - SPARE_MODELS, 1)[:, None]
     kept = 1 / (1 + np.where(strongest, np.maximum(signal, 0), 0.0) * inflation / spare)

@@ -11,8 +11,12 @@ import mme
 from mme.posteriors.noise import signal_to_noise
 
 
+def unrelated(*seed, **design):
+    return toy_ensemble(*seed, **design).drop_vars("family")
+
+
 def noiseless_fit(models):
-    fit = mme.fit(toy_ensemble(models=models, shape=(1,)), **PERIODS)
+    fit = mme.fit(unrelated(models=models, shape=(1,)), **PERIODS)
     return fit.assign(J=fit.J * 1e-10, observed_J=fit.observed_J * 1e-10)
 
 
@@ -52,7 +56,7 @@ def test_kappa_inflates_only_realitys_own_departure():
 
 def test_with_many_models_it_is_the_joint_gaussian_of_the_expected_climate():
     """Noise is as large as the spread here, so a fit that ignored J would be far off."""
-    fit = mme.fit(toy_ensemble(models=99, shape=(1,), noise=2), mimic="mean", **PERIODS)
+    fit = mme.fit(unrelated(models=99, shape=(1,), noise=2), mimic="mean", **PERIODS)
     rng, size = np.random.default_rng(0), 5000
     spread, noise, observed_noise = np.array([[1, 0.6], [0.6, 1]]), np.array([[0.5, -0.5], [-0.5, 1]]), 0.8
     draws = rng.normal(size=(size, 2))
@@ -84,7 +88,7 @@ def test_signal_to_noise_matches_its_integral(ratio, dof):
 @pytest.mark.parametrize("models", [8, 15, 50])
 @pytest.mark.parametrize("form", ["linear", "mean", "period means"])
 def test_intervals_cover_the_truth_at_their_stated_rate(models, form):
-    ensemble = toy_ensemble(models, models=models, shape=(1500,), years=(1981, 2099), noise=1.0)
+    ensemble = unrelated(models, models=models, shape=(1500,), years=(1981, 2099), noise=1.0)
     past, future = (true_mean(ensemble, period) for period in PERIODS.values())
     if form == "period means":
         posterior = mme.project(mme.fit(period_means(ensemble)))
@@ -103,7 +107,7 @@ def test_says_when_it_falls_back():
 
 
 def test_without_observations_it_says_so_and_gives_the_models_spread():
-    fit = mme.fit(toy_ensemble(shape=(5,), products=0, noise=1e-4), **PERIODS)
+    fit = mme.fit(unrelated(shape=(5,), products=0, noise=1e-4), **PERIODS)
     with pytest.warns(mme.MmeWarning, match="no observations"):
         posterior = mme.project(fit)
     assert (posterior.status == 0).all()

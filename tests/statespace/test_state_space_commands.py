@@ -68,7 +68,7 @@ def test_reference_at_the_mode(shared, run, tmp_path, name):
 
 
 def test_the_default_covers_the_truth_in_every_year_and_has_skill(forcing):
-    ensemble = small(models=10, shape=(150,), slope=0.6)
+    ensemble = small(models=10, shape=(150,), slope=0.6).drop_vars("family")
     fitted = fit(ensemble, forcing=forcing)
     posterior = mme.project(fitted)
     assert (posterior["status"] == 0).all()

@@ -134,7 +134,9 @@ def conditioned(trends, observed, noise_variance, kappa=1.0):
     mean, years = trends.mean(axis=1), slice(observed.shape[1])
     whole = Scatter(mean, trends - mean[:, None], np.zeros((boxes, times, times)))
     count, noise = np.full(boxes, models), np.full(boxes, noise_variance)
-    return condition(whole, whole.within(years), count, observed, noise, kappa=kappa, years=years)
+    return condition(
+        whole, whole.within(years), count, observed, noise, inflation=kappa**2 + 1 / count, years=years
+    )
 
 
 def test_exact_observations_give_the_regressions_prediction_interval():
