@@ -7,6 +7,9 @@ import xarray as xr
 def ranked_table(skill: xr.Dataset) -> str:
     """The methods from most skilful to least, with a warning for each that is overconfident."""
     rows = [("method", "skill", "coverage", "CRPS", "width", "bias", "not uniform", "boxes", "")]
+    # The bias has the decimals of the least CRPS, so that rounding errors read as zero.
+    least = np.min(skill["crps"].values, initial=100.0, where=skill["crps"].values > 0)
+    decimals = 2 - int(np.floor(np.log10(least)))
     for index in np.argsort(-skill["skill"].values, kind="stable"):
         row = skill.isel(method=index)
         rows.append(
@@ -16,7 +19,7 @@ def ranked_table(skill: xr.Dataset) -> str:
                 f"{row['coverage'].item():.2f} +/- {row['coverage_se'].item():.2f}",
                 f"{row['crps'].item():.3g}",
                 f"{row['width'].item():.3g}",
-                f"{row['bias'].item():+.2g}",
+                f"{row['bias'].item():+z.{decimals}f}",
                 f"{100 * row['uniformity_rejected'].values[0]:.0f} %",
                 str(row["boxes_scored"].item()),
                 "overconfident" if row["overconfident"] else "",
