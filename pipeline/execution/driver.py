@@ -14,6 +14,7 @@ import xarray as xr
 
 from mme.arrays import Array, Results
 from mme.execution.job import Job, Kernel
+from mme.execution.joining import join_tiles
 from mme.execution.local import one_blas_thread
 from mme.execution.schedulers import compute
 from mme.execution.settings import Execution
@@ -60,13 +61,10 @@ def map_boxes(job: Job, space: xr.Dataset, execution: Execution, description: st
         blocks = compute(_packed_tiles(job, ufunc, dims, tiling)[part], execution, description, "threads")
         pieces = [Piece(ufunc.unpack(block)) for block in blocks]
 
-    fields = {}
+    fields, boxes = {}, [math.prod(tile) for tile in tiling.shapes[part]]
+    where, row = (dims, shape[1:]) if execution.shard is None else (("box",), ())
     for name, field in job.outputs.items():
-        tiles = _tiles_of(name, pieces, shapes[name], tiling.shapes[part], flat=execution.shard is not None)
-        if execution.shard is None:
-            values, where = _join(tiles, tiling), dims
-        else:
-            values, where = np.concatenate(tiles or [np.empty((*shapes[name], 0))], axis=-1), ("box",)
+        values = join_tiles(name, shapes[name], pieces, boxes, row)
         fields[name] = xr.Variable(
             (*field.dims, *where), values.astype(field.dtype, copy=False), field.attributes()
         )
@@ -184,28 +182,3 @@ class _Keep:
     def __call__(self, packed: Array) -> None:
         arrays = _unpack(packed, self.shapes)
         self.store.save(self.path, {name: np.ascontiguousarray(array) for name, array in arrays.items()})
-
-
-def _tiles_of(
-    name: str,
-    pieces: Sequence[Piece],
-    shape: tuple[int, ...],
-    tile_shapes: Sequence[tuple[int, ...]],
-    *,
-    flat: bool,
-) -> list[Any]:
-    tiles = []
-    for piece, tile in zip(pieces, tile_shapes, strict=True):
-        if piece.path is None:
-            values = piece.load(name)
-        else:
-            values = da.from_delayed(dask.delayed(piece.load, traverse=False)(name), (*shape, *tile), float)
-        tiles.append(values.reshape(*shape, math.prod(tile)) if flat else values)
-    return tiles
-
-
-def _join(tiles: list[Any], tiling: Tiling) -> Any:
-    for axis, lengths in enumerate(reversed(tiling.chunks), start=1):
-        groups = [tiles[start : start + len(lengths)] for start in range(0, len(tiles), len(lengths))]
-        tiles = [group[0] if len(group) == 1 else np.concatenate(group, axis=-axis) for group in groups]
-    return tiles[0]
