@@ -30,13 +30,23 @@ def main(folder: Path) -> None:
             for (n, a), b in zip(usual.items(), tenfold.values(), strict=True)
         ],
     )
+    print_table(("2,592 boxes, `emergent`", "seconds", "times faster", "peak MB"), workers(folder / "usual"))
+
+
+def workers(folder: Path) -> list[tuple[object, ...]]:
+    """Two unconnected jobs show what the machine's second core can give at all."""
     sampled = (*MME, "project", "fit.nc", "--method", "emergent")
-    run_command(*sampled, "--shard", "1/2592", cwd=folder / "usual")
-    one, two = (run_command(*sampled, "--workers", count, cwd=folder / "usual") for count in (1, 2))
-    print_table(
-        ("2,592 boxes", "one worker, s", "two workers, s", "ratio", "peak MB"),
-        [("project --method emergent", one.wall, two.wall, one.wall / two.wall, two.peak_mb)],
-    )
+    run_command(*sampled, "--shard", "1/2592", cwd=folder)
+    half = ("--workers", 1, "--shard", "{}/2", "-o", "half-{}.nc")
+    (folder / "halves").write_text("1\n2\n")
+    ways = {
+        "one worker": (*sampled, "--workers", 1),
+        "two workers": (*sampled, "--workers", 2),
+        "two shards side by side": ("xargs", "-a", "halves", "-P", 2, "-I{}", *sampled, *half),
+    }
+    turns = [[run_command(*command, cwd=folder) for command in ways.values()] for _ in range(3)]
+    best = [min(costs) for costs in zip(*turns, strict=True)]
+    return [(name, c.wall, best[0].wall / c.wall, c.peak_mb) for name, c in zip(ways, best, strict=True)]
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ class Inflater:
     def read(self, selection: Selection) -> Array | None:
         """None if a chunk was never written or skipped a filter, which is for the library to handle."""
         values = empty_for(selection, self.dtype)
-        octets = np.moveaxis(values.view(np.uint8).reshape(*values.shape, self.dtype.itemsize), -1, 0)
+        words = values.view(f"<u{self.dtype.itemsize}")
         axes = list(map(_overlaps, selection, self.chunks))
         for corner in itertools.product(*axes):
             if (chunk := self._chunk(corner)) is None:
@@ -59,10 +59,7 @@ class Inflater:
             for overlap in itertools.product(*map(dict.__getitem__, axes, corner)):
                 inside, outside = zip(*overlap, strict=True)
                 if self.shuffled:
-                    planes = chunk.reshape(-1, *self.chunks)[:, *inside]
-                    # Copied whole, the innermost loop would be over the few bytes of one value.
-                    for target, plane in zip(octets[:, *outside], planes, strict=True):
-                        target[...] = plane
+                    _unshuffle(chunk.reshape(-1, *self.chunks)[:, *inside], words[outside])
                 else:
                     values[outside] = chunk.view(self.dtype).reshape(self.chunks)[inside]
         return values
@@ -88,6 +85,19 @@ class Inflater:
         if self.capacity:
             self.cache[corner] = chunk
         return chunk
+
+
+def _unshuffle(planes: Array, words: Array) -> None:
+    """Byte n of each word comes from plane n. Shifts vectorise, where copies to every fourth byte do not."""
+    if len(planes) > 1:
+        pairs = planes[1::2].astype("<u2")
+        pairs <<= 8
+        pairs |= planes[::2]
+        planes = pairs
+    words[...] = planes[-1]
+    for pair in reversed(planes[:-1]):
+        words <<= 16
+        words |= pair
 
 
 def _overlaps(slices: Sequence[slice], size: int) -> dict[int, list[tuple[slice, slice]]]:

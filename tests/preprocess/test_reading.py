@@ -69,6 +69,19 @@ def test_chunks_inflated_by_hand_give_what_the_library_gives(tmp_path, plain, st
             np.testing.assert_array_equal(values, FIELD[3:30, 14:15][..., np.r_[0:2, 5:90]])
 
 
+@pytest.mark.parametrize("dtype", ["i1", "<i2", ">i2", "<u4", ">f4", "<f8", ">i8"])
+def test_unshuffling_keeps_every_bit(tmp_path, dtype):
+    size, path = np.dtype(dtype).itemsize, tmp_path / "a.nc"
+    stored = np.random.default_rng(0).integers(0, 127, (6, 10, 7 * size), "u1").view(dtype)
+    storage = {"zlib": True, "chunksizes": (2, 4, 3), "endian": "big" if ">" in dtype else "little"}
+    with netCDF4.Dataset(path, "w") as file:
+        dims = [file.createDimension(*dim) for dim in zip("tyx", stored.shape, strict=True)]
+        file.createVariable("v", dtype, dims, **storage)[:] = stored
+    with netCDF4.Dataset(path) as file, open_inflater(str(path), file["v"], 0) as inflater:
+        found = inflater.read([[slice(1, 6)], [slice(0, 10)], [slice(2, 7)]])
+    np.testing.assert_array_equal(found, stored[1:, :, 2:])
+
+
 def test_chunks_too_deep_for_the_cache_are_read_in_bands(tmp_path, plain, monkeypatch, reads):
     monkeypatch.setattr(reader, "_CACHE_BYTES", 40_000)
     ensemble = ingest(deflated(tmp_path / "a.nc", (36, 4, 30)), **SEAM)
