@@ -56,6 +56,10 @@ def command(paths: tuple[str, ...], **options: Any) -> None:
     Example:
       mme ingest cmip5/ --obs reanalyses/ --var tas --scenario rcp45 --season DJF --domain arctic
     """
+    from mme.preprocess.head_start import start_readers
+
+    options["scheduler"] = start_readers(paths, options["season"], options["workers"], options["scheduler"])
+
     from mme.formats.describe import describe_file
     from mme.preprocess.build import run_ingest
     from mme.preprocess.discover import refuse_replacing

@@ -32,7 +32,7 @@ def command(posterior: str, **options: Any) -> None:
       mme simulate posterior.nc --draws 200 -o simulation.nc
     """
     from mme.execution.settings import Execution
-    from mme.formats.files import check_writable
+    from mme.formats.paths import check_writable
     from mme.impacts.simulation import SimulateSettings, describe_simulation, run_simulate
     from mme.impacts.table import MOST_ROWS, write_series
 

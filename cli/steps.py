@@ -29,7 +29,8 @@ def run_step(
     from mme.execution.shards import as_shard
     from mme.execution.store import Store, digest, file_identity
     from mme.execution.workspace import workspace
-    from mme.formats.files import check_writable, open_file, write_netcdf
+    from mme.formats.files import open_file, write_netcdf
+    from mme.formats.paths import check_writable
     from mme.formats.provenance import record_command
 
     meta = click.get_current_context().meta

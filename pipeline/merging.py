@@ -6,7 +6,8 @@ import xarray as xr
 
 from mme.errors import collect_notes
 from mme.execution.shards import join_shards
-from mme.formats.files import PathLike, kind_of
+from mme.formats.files import kind_of
+from mme.formats.paths import PathLike
 from mme.formats.provenance import stamp
 from mme.mimics.api import review_fit
 from mme.posteriors.api import review_posterior

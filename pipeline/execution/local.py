@@ -1,5 +1,7 @@
 """Dask's schedulers on this machine's cores."""
 
+import gc
+import importlib
 import os
 import threading
 import time
@@ -43,6 +45,19 @@ def compute_locally(
     except MmeError as error:
         # Dask appends the worker's traceback to the message.
         raise MmeError(*getattr(error, "exception", error).args) from None
+
+
+def start_processes(workers: int, modules: Sequence[str]) -> None:
+    """Have the workers of the ``processes`` scheduler import some modules, without waiting for them."""
+    for _ in range(workers):
+        _pool(workers).submit(_import, modules)
+
+
+def _import(modules: Sequence[str]) -> None:
+    # As in the command itself, collecting among the objects that imports make is wasted.
+    gc.set_threshold(100_000)
+    for name in modules:
+        importlib.import_module(name)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -11,7 +11,8 @@ import xarray as xr
 from mme.errors import MmeError, listing
 from mme.execution.settings import Shard
 from mme.execution.store import code_version, digest
-from mme.formats.files import PathLike, format_name, kind_of, name_of, open_file
+from mme.formats.files import format_name, kind_of, name_of, open_file
+from mme.formats.paths import PathLike
 from mme.formats.space import attach_space, space_dims, space_of
 
 

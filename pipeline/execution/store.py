@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mme.arrays import Array
-from mme.formats.files import PathLike, atomic_path, write_error
+from mme.formats.paths import PathLike, atomic_path, write_error
 
 
 def digest(*parts: Any) -> str:

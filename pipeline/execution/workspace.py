@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mme.errors import MmeError
-from mme.formats.files import PathLike, write_error
+from mme.formats.paths import PathLike, write_error
 
 
 @contextmanager

@@ -14,7 +14,8 @@ from mme.figures import catalogue
 from mme.figures.inputs import Inputs, open_all
 from mme.figures.places import At
 from mme.figures.style import retitle
-from mme.formats.files import PathLike, Source, atomic_path, check_writable
+from mme.formats.files import Source
+from mme.formats.paths import PathLike, atomic_path, check_writable
 
 _MOST_PIXELS = 2e8
 

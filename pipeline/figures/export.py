@@ -11,7 +11,8 @@ import xarray as xr
 from mme.arrays import Array
 from mme.errors import MmeError
 from mme.figures.inputs import open_all
-from mme.formats.files import PathLike, check_writable, kind_of, open_file
+from mme.formats.files import kind_of, open_file
+from mme.formats.paths import PathLike, check_writable
 from mme.formats.space import centres, space_dims
 from mme.formats.status import Status
 from mme.tables.writing import write_csv

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.formats.space import centres
 from mme.tables.writing import write_csv
 

@@ -13,7 +13,7 @@ import xarray as xr
 from mme.arrays import Array
 from mme.checks import check_choice, check_number
 from mme.errors import MmeError, listing, warn
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.formats.timeline import season_months
 from mme.statespace.parameters import NAMES
 from mme.statespace.priors import Beliefs, uk_precipitation, uk_temperature

@@ -10,7 +10,7 @@ from mme.arrays import Array, Results, transposed
 from mme.checks import check_number
 from mme.errors import MmeError, listing, warn
 from mme.execution.job import Job
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.posteriors.discrepancy import historical_discrepancy
 from mme.posteriors.plug_in import consensus, plug_in_posterior
 from mme.posteriors.priors import PriorSource

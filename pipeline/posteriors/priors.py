@@ -9,7 +9,8 @@ import xarray as xr
 
 from mme.arrays import Array, inverse
 from mme.errors import MmeError
-from mme.formats.files import PathLike, name_of
+from mme.formats.files import name_of
+from mme.formats.paths import PathLike
 from mme.posteriors.earlier import EarlierRecord
 from mme.posteriors.plug_in import Prior
 from mme.posteriors.spread import Spread

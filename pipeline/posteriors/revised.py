@@ -9,7 +9,7 @@ import xarray as xr
 from mme.arrays import Array, Results, complete
 from mme.checks import PeriodLike, parse_period
 from mme.execution.job import Job
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.formats.status import Status
 from mme.posteriors.discrepancy import Bootstrap
 from mme.posteriors.plug_in import consensus, plug_in_posterior

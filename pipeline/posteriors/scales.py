@@ -10,8 +10,8 @@ from mme.arrays import Array, masked_mean
 from mme.checks import PeriodLike, check_number, parse_period
 from mme.errors import warn
 from mme.execution.job import Field
-from mme.formats.files import PathLike
 from mme.formats.fit import Periods
+from mme.formats.paths import PathLike
 from mme.posteriors.discrepancy import LEAST_PAIRS, Bootstrap, second_moment
 from mme.posteriors.earlier import EarlierRecord
 from mme.posteriors.grouped_tree import Tree

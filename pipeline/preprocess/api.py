@@ -11,7 +11,7 @@ from mme.checks import PeriodLike
 from mme.errors import MmeError
 from mme.execution.settings import Execution
 from mme.execution.store import Store
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.preprocess.build import run_ingest
 from mme.preprocess.objects import Given, Givens, shelf
 from mme.preprocess.settings import IngestSettings

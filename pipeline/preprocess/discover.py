@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mme.errors import MmeError
-from mme.formats.files import check_writable, open_file
+from mme.formats.files import open_file
+from mme.formats.paths import check_writable
 from mme.preprocess.holdings import Fault, Unused
 
 _NETCDF = re.compile(r".*\.(nc[34]?|cdf|netcdf)(\.gz)?", re.I)

@@ -9,8 +9,7 @@ import numpy as np
 
 from mme.errors import MmeError, listing
 from mme.execution.store import file_identity
-from mme.grids.api import read_grid
-from mme.grids.reading import UNNAMED
+from mme.grids.reading import UNNAMED, read_grid
 from mme.preprocess.chunks import is_worth_inflating
 from mme.preprocess.classic import check_complete
 from mme.preprocess.dimensions import split_members

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from mme.errors import MmeError
-from mme.formats.files import LOCKING_REMEDY
+from mme.formats.paths import LOCKING_REMEDY
 
 _SIGNATURES = {
     b"\x1f\x8b": "it is compressed with gzip. Unpack it with gunzip.",

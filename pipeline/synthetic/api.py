@@ -6,7 +6,7 @@ from pathlib import Path
 from mme.checks import PeriodLike
 from mme.execution.local import one_blas_thread
 from mme.execution.progress import progress
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.synthetic.archive import write_model, write_observations, write_truth
 from mme.synthetic.climate import World
 from mme.synthetic.design import models_of, result_grid

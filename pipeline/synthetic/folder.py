@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mme.errors import MmeError, listing
-from mme.formats.files import write_error
+from mme.formats.paths import write_error
 
 _RECORD = ".mme-sample.json"
 _STAGING = ".mme-sample-part-"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mme.errors import MmeError
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.tables.labels import MODEL_KEYS, one_spelling
 from mme.tables.sheet import key_of, read_sheet
 

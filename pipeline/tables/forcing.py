@@ -7,7 +7,7 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.errors import MmeError, listing
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.tables.dates import MONTH_KEYS, YEAR_KEYS, read_dates
 from mme.tables.numerals import read_numbers
 from mme.tables.series import unlabelled, with_numbers

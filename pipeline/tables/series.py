@@ -11,7 +11,7 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.errors import MmeError, listing, warn
-from mme.formats.files import PathLike
+from mme.formats.paths import PathLike
 from mme.tables.dates import MONTH_KEYS, YEAR_KEYS, month_number, read_dates
 from mme.tables.labels import LABEL_KEYS, MODEL_KEYS, names_run, one_spelling, split_run_titles
 from mme.tables.numerals import looks_numeric, read_numbers

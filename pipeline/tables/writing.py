@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mme.formats.files import PathLike, atomic_path
+from mme.formats.paths import PathLike, atomic_path
 from mme.tables.text import FORMULA_STARTS
 
 

@@ -1,5 +1,7 @@
 """How the work is done: what is read, in how much memory, by which workers, and what is kept."""
 
+import subprocess
+import sys
 import tracemalloc
 
 import netCDF4
@@ -8,7 +10,7 @@ import pytest
 import xarray as xr
 from made_files import cmip, ingest, monthly, refusal, write
 
-from mme.preprocess import plan, reader, reduce
+from mme.preprocess import head_start, plan, reader, reduce
 from mme.preprocess.chunks import open_inflater
 
 GRID = {"lat": np.arange(-88.0, 90, 4), "lon": np.arange(2.0, 360, 4)}
@@ -150,6 +152,26 @@ def test_pieces_and_workers_do_not_change_the_result(tmp_path, monkeypatch):
         np.testing.assert_array_equal(
             ingest(tmp_path, workers=2, scheduler=scheduler, **options)["simulated"], whole
         )
+
+
+def test_a_large_archive_gets_processes_unless_told_otherwise(tmp_path, run, monkeypatch):
+    archive = tmp_path / "in"
+    archive.mkdir()
+    size = sum(deflated(archive / f"{name}.nc").stat().st_size for name in "ab")
+    (archive / "lost.nc4").symlink_to("nowhere")
+    monkeypatch.setattr(head_start, "_BYTES_A_WORKER", size / 3)
+    for paths in ([str(archive)], [str(archive / "*.nc")], [str(path) for path in archive.iterdir()]):
+        assert head_start.start_readers(paths, None, 2, None) == "processes"
+    for few in (("DJF", 2, None), (None, 4, None), (None, 1, None), (None, 2, "threads")):
+        assert head_start.start_readers([str(archive)], *few) == few[-1]
+    run("ingest", archive / "*.nc", "--workers", 2, "-o", tmp_path / "out.nc")
+    found = xr.load_dataset(tmp_path / "out.nc")["simulated"]
+    np.testing.assert_array_equal(found, ingest(archive / "*.nc", workers=1)["simulated"])
+
+
+def test_readers_start_without_xarray():
+    check = f"import sys, {', '.join(head_start._READERS_NEED)}; sys.exit('xarray' in sys.modules)"
+    assert subprocess.call([sys.executable, "-c", check]) == 0
 
 
 def test_an_interrupted_ingest_resumes_and_cleans_up(tmp_path, run, reads, monkeypatch):
