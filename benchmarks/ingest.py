@@ -9,6 +9,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -69,8 +70,10 @@ def cdo_chains(job, runs, folder):
         yield name, commands
 
 
-def best(measure, repeats):
-    return min((measure() for _ in range(repeats)), key=lambda cost: cost.wall)
+def best_in_turns(measures, repeats):
+    """Each one's least cost. Taking turns spreads a busy machine's slow spells over them all."""
+    turns = [[measure() for measure in measures.values()] for _ in range(repeats)]
+    return dict(zip(measures, map(min, zip(*turns, strict=True)), strict=True))
 
 
 def difference_from_cdo(ours, theirs):
@@ -87,18 +90,26 @@ def compare(job, runs, folder, repeats):
     title = f"{job['title']}, {sum(path.stat().st_size for path in files) / 1e9:.1f} GB"
     options = ("--season", job["season"], "--domain", job["domain"], "--grid", 2.5, "--workers", WORKERS)
     command = (*MME, "ingest", *files, *options, "-o", folder / "ensemble.nc")
-    start_up = best(lambda: run_command(*command, "--years", "2100-2100", env=ENVIRONMENT), repeats + 1)
     shares = [[path for own in runs[n::WORKERS] for path in own] for n in range(WORKERS)]
     reads = [[sys.executable, "-c", BARE_READ, job["season"], job["south"], *own] for own in shares]
-    peers = {"netCDF4, reading only": best(lambda: in_pairs(reads, folder), repeats)}
-    ours = best(lambda: run_command(*command, env=ENVIRONMENT), repeats)
-    chains = {}
-    for name, commands in cdo_chains(job, runs, folder) if shutil.which("cdo") else ():
-        chains[f"CDO: {name}"] = cost = best(lambda commands=commands: in_pairs(commands, folder), repeats)
+    measures = {
+        "mme ingest, one year only": lambda: run_command(*command, "--years", "2100-2100", env=ENVIRONMENT),
+        "mme ingest": lambda: run_command(*command, env=ENVIRONMENT),
+        "netCDF4, reading only": lambda: in_pairs(reads, folder),
+    }
+
+    def chain(name, commands):
+        cost = in_pairs(commands, folder)
         difference = difference_from_cdo(folder / "ensemble.nc", folder / "cdo-0.nc")
         print(f"{title}, CDO: {name}: {cost.wall:.3g} s, within {difference:.2g} K", file=sys.stderr)
-    peers |= sorted(chains.items(), key=lambda chain: chain[1].wall)[:1]
-    costs = {"mme ingest": ours, "mme ingest, one year only": start_up, **peers}
+        return cost
+
+    for name, commands in cdo_chains(job, runs, folder) if shutil.which("cdo") else ():
+        measures[f"CDO: {name}"] = partial(chain, name, commands)
+    costs = best_in_turns(measures, repeats)
+    for slower in sorted((name for name in costs if name.startswith("CDO")), key=costs.get)[1:]:
+        del costs[slower]
+    ours = costs["mme ingest"]
     return [(title, name, *cost, cost.wall / ours.wall, cost.cpu / ours.cpu) for name, cost in costs.items()]
 
 
@@ -116,7 +127,7 @@ def memory(archive, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--archive", type=Path, help="folder in which to keep the archive")
-    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--members", type=int, default=8, help="runs of each model in the larger archive")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
