@@ -18,7 +18,7 @@ def rows(*ensembles: xr.Dataset, method: list[str], label: str = "", **options: 
     return [
         (
             f"`{name}`{label}",
-            f"{100 * row.skill.item():+.0f} ± {100 * row.skill_se.item():.0f} %",
+            f"{100 * row.skill.item():+z.0f} ± {100 * row.skill_se.item():.0f} %",
             f"{row.coverage.item():.2f} ± {row.coverage_se.item():.2f}",
             f"{row.width.item():.2f}",
         )
@@ -55,7 +55,9 @@ def main(tables: list[str]) -> None:
         print_table(("Global mean, 2080-2099", *header), found)
     if "near" in tables:
         near = ["coexchangeable", "unconstrained", "revised", "grouped", "gaussian-bayes", "full-bayes"]
-        print_table(("Global mean, 2016-2035", *header), rows(tas, method=near, **NEAR_FUTURE))
+        found = rows(tas, method=near, **NEAR_FUTURE)
+        found += rows(tas, method=near[3:], label=" `--kappa 1`", kappa=1, **NEAR_FUTURE)
+        print_table(("Global mean, 2016-2035", *header), found)
 
 
 if __name__ == "__main__":

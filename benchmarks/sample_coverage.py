@@ -47,6 +47,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mme.MmeWarning)
     cases = [("tas", count, "families") for count in (8, 20, 50)]
     cases += [("pr", 8, "families"), ("pr", 20, "families"), ("tas", 12, "gcm-rcm")]
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 100
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 80
     header = ("sample", *(f"`{name}`" for name in MIMICS), "`linear`, relatives unknown")
     print_table(header, (row(*case, seeds) for case in cases))
