@@ -13,7 +13,7 @@ import xarray as xr
 
 from mme.arrays import Array, Results, apply, complete, diagonal, inverse, outer
 from mme.checks import check_number
-from mme.errors import warn
+from mme.errors import listing, warn
 from mme.execution.job import Field, Job
 from mme.formats.fit import has_observations, kinship_of
 from mme.posteriors.noise import without_noise
@@ -24,6 +24,8 @@ from mme.posteriors.summaries import student_summary, variance_factor
 
 _TOGETHER = {"trend": "mean", "sine": "cosine"}
 """Descriptors that constrain each other's changes. Any other constrains only its own."""
+_FEW_FAMILIES = 5
+"""With fewer, the spread between families is too poorly known for the intervals to be trusted."""
 _SPARE_MODELS = 4
 """A regression on q descriptors needs q + 4 models for its Student-t to have a variance."""
 
@@ -37,6 +39,7 @@ class Options:
 
 
 def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+    _warn_of_few_families(fit)
     if fit.attrs["mimic"] == "state-space":
         from mme.posteriors import coexchangeable_trend
 
@@ -55,6 +58,17 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
     )
     extra = slope_fields() | {"constraints": constraints}
     return posterior_job(fit, request, kernel, gaussian_inputs(fit), extra=extra)
+
+
+def _warn_of_few_families(fit: xr.Dataset) -> None:
+    for name, title in (("gcm", "driving GCMs"), ("family", "families")):
+        labels = fit[name].values if name in fit.variables else [""]
+        if all(labels) and len(set(labels)) < min(_FEW_FAMILIES, len(labels)):
+            warn(
+                f"The {len(labels)} models have few {title} ({listing(sorted(set(labels)))}), so the "
+                "intervals may be too narrow. --kappa above 1 widens them."
+            )
+            return
 
 
 def constraint_groups(fit: xr.Dataset) -> Array:

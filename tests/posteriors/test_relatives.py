@@ -84,3 +84,10 @@ def test_copies_of_a_model_do_not_take_over(mimic):
     without_copies = change(ensemble.isel(run=slice(8)))
     aware = change(ensemble.assign_coords(family=("run", ensemble.model.values[source])))
     assert abs(aware - without_copies).mean() < 0.2 * abs(change(ensemble) - without_copies).mean()
+
+
+def test_few_families_get_a_warning():
+    with pytest.warns(mme.MmeWarning, match="The 12 models have few families .F0, F1, F2"):
+        mme.project(mme.fit(toy_ensemble(models=12, shape=(1,)), **PERIODS))
+    enough = mme.project(mme.fit(toy_ensemble(models=13, shape=(1,)), **PERIODS))
+    assert "few families" not in enough.attrs.get("notes", "")
