@@ -86,7 +86,8 @@ def test_outputs_say_how_they_were_made(steps, run, tmp_path):
     assert '"kappa": 1.2' in attrs["project_settings"]
     assert [line.split()[1].split("(")[0] for line in attrs["history"].splitlines()] == ["mme.fit", "mme"]
     assert "90 % interval" in result.stdout
-    assert run("project", steps / "fit.nc", "-q", "-o", tmp_path / "p.nc").output == ""
+    quiet = run("project", steps / "fit.nc", "-q", "-o", tmp_path / "p.nc").output
+    assert quiet.splitlines() == [f"Warning: {note}" for note in attrs["notes"].splitlines()]
 
 
 @pytest.mark.filterwarnings("error::xarray.SerializationWarning")
