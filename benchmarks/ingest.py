@@ -15,7 +15,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 from ingest_archive import run_files, write_file
-from measure import MME, print_table, run_command
+from measure import MME, best_in_turns, print_table, run_command
 
 WORKERS = 2
 WINTER = {"title": "DJF, Arctic", "season": "DJF", "domain": "arctic", "south": 45}
@@ -68,12 +68,6 @@ def cdo_chains(job, runs, folder):
                 ["cdo", "-s", "-O", "-f", "nc2", f"remap,{grid},{weights}", *steps, select, *files, output]
             )
         yield name, commands
-
-
-def best_in_turns(measures, repeats):
-    """Each one's least cost. Taking turns spreads a busy machine's slow spells over them all."""
-    turns = [[measure() for measure in measures.values()] for _ in range(repeats)]
-    return dict(zip(measures, map(min, zip(*turns, strict=True)), strict=True))
 
 
 def difference_from_cdo(ours, theirs):

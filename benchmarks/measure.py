@@ -46,6 +46,12 @@ def run_command(*arguments: object, cwd: Path | None = None, env: Mapping[str, s
     return Cost(*map(float, done.stdout.split()))
 
 
+def best_in_turns(measures: Mapping[str, Callable[[], Cost]], repeats: int) -> dict[str, Cost]:
+    """Each one's least cost. Taking turns spreads a busy machine's slow spells over them all."""
+    turns = [[measure() for measure in measures.values()] for _ in range(repeats)]
+    return dict(zip(measures, map(min, zip(*turns, strict=True)), strict=True))
+
+
 def shared_folder() -> Path:
     folder = Path(os.environ.get("MME_SHARED", Path(__file__).parents[2] / "shared"))
     if not (folder / "data").is_dir():

@@ -17,7 +17,8 @@ import xarray as xr
 from measure import print_table, run_command, shared_folder, timed
 
 from mme.grids import reading
-from mme.grids.api import SpaceSettings, choose_target, read_grid
+from mme.grids.api import SpaceSettings, choose_target
+from mme.grids.reading import read_grid
 from mme.grids.spaces import grid_space
 from mme.grids.sphere import to_degrees
 

@@ -4,9 +4,10 @@ It needs 5 GB of temporary disk space.
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from measure import MME, Cost, print_table, run_command
+from measure import MME, Cost, best_in_turns, print_table, run_command
 from usual_ensemble import PERIODS, write_ensemble
 
 
@@ -44,9 +45,8 @@ def workers(folder: Path) -> list[tuple[object, ...]]:
         "two workers": (*sampled, "--workers", 2),
         "two shards side by side": ("xargs", "-a", "halves", "-P", 2, "-I{}", *sampled, *half),
     }
-    turns = [[run_command(*command, cwd=folder) for command in ways.values()] for _ in range(3)]
-    best = [min(costs) for costs in zip(*turns, strict=True)]
-    return [(name, c.wall, best[0].wall / c.wall, c.peak_mb) for name, c in zip(ways, best, strict=True)]
+    best = best_in_turns({name: partial(run_command, *way, cwd=folder) for name, way in ways.items()}, 3)
+    return [(name, c.wall, best["one worker"].wall / c.wall, c.peak_mb) for name, c in best.items()]
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The one error and the one warning that users see."""
+"""The one error and the one warning that users see, and how messages give lists and numbers."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -51,3 +52,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     if len(names) <= most:
         return ", ".join(names)
     return f"{', '.join(names[:most])} and {len(names) - most} more"
+
+
+def decimals_for(width: float) -> int:
+    """The decimal places that an interval of this width makes meaningful."""
+    return max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 2

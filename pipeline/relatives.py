@@ -23,7 +23,6 @@ class Unrelated:
     """Shape (box, model, model). With T for it, T R T' is the identity."""
     ones: Array
     """What it makes of a value of one in every model present; shape (box, model, 1)."""
-    correlation: Array
 
     @classmethod
     def of(cls, kinship: Array, present: Array, traits: Array) -> "Unrelated":
@@ -42,7 +41,7 @@ class Unrelated:
         weight = PRIOR * np.exp(evidence - evidence.max(axis=1, keepdims=True))
         correlation = (weight * CORRELATIONS).sum(axis=1) / weight.sum(axis=1)
         scale = (1 + correlation[:, None] * (eigenvalues - 1))[..., None] ** -0.5
-        return cls(scale * axes, scale * rotated[..., :1], correlation)
+        return cls(scale * axes, scale * rotated[..., :1])
 
     @property
     def worth(self) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from mme.errors import decimals_for
 from mme.formats.files import kind_of, name_of
 from mme.formats.provenance import settings_of
 
@@ -41,8 +42,7 @@ def rounded(value: float, width: float, sign: str = "") -> str:
     """A number to the digits that an interval of this ``width`` makes meaningful."""
     if not math.isfinite(value):
         return "n/a"
-    digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 2
-    return f"{value:{sign}z.{digits}f}".replace("-", MINUS)
+    return f"{value:{sign}z.{decimals_for(width)}f}".replace("-", MINUS)
 
 
 def sentence(text: str) -> str:

@@ -1,4 +1,4 @@
-"""All that `ingest` needs of space: read each file's grid, choose a target, and get an operator to it."""
+"""Given each file's grid (`reading`), choose a target for `ingest`, and get an operator to it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from mme.grids.fields import read_fraction
 from mme.grids.layouts import Layout, choose_layout
 from mme.grids.means import MeanTarget
 from mme.grids.operator import Operator, enough
-from mme.grids.reading import UNNAMED, read_grid
+from mme.grids.reading import UNNAMED
 from mme.grids.settings import OBSERVED, SpaceSettings
 from mme.grids.source import SourceGrid, distinct_grids
 from mme.grids.targets import GridTarget, Target, share_on
@@ -23,7 +23,6 @@ __all__ = [
     "Target",
     "choose_target",
     "distinct_grids",
-    "read_grid",
 ]
 
 

@@ -68,7 +68,7 @@ def coexchangeable_trend(
     *,
     kappa: float,
     observed_years: slice,
-    kinship: Array | None = None,
+    kinship: Array | None,
 ) -> Trend:
     """``present`` (box, model) picks the models. No observation lies outside ``observed_years``."""
     runs, count = np.where(present[..., None], data.runs, 0), present.sum(axis=1)

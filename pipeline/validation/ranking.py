@@ -3,13 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from mme.errors import decimals_for
+
 
 def ranked_table(skill: xr.Dataset) -> str:
     """The methods from most skilful to least, with a warning for each that is overconfident."""
     rows = [("method", "skill", "coverage", "CRPS", "width", "bias", "not uniform", "boxes", "")]
     # The bias has the decimals of the least CRPS, so that rounding errors read as zero.
-    least = np.min(skill["crps"].values, initial=100.0, where=skill["crps"].values > 0)
-    decimals = 2 - int(np.floor(np.log10(least)))
+    decimals = decimals_for(float(skill["crps"].min()) / 10)
     for index in np.argsort(-skill["skill"].values, kind="stable"):
         row = skill.isel(method=index)
         rows.append(

@@ -27,7 +27,8 @@ from grid_cases import (
 )
 
 from mme.errors import MmeError
-from mme.grids.api import distinct_grids, read_grid
+from mme.grids.api import distinct_grids
+from mme.grids.reading import read_grid
 
 
 @pytest.mark.parametrize("kind", MAPPINGS)

@@ -28,8 +28,9 @@ from hypothesis import strategies as st
 
 from mme.execution.store import Store
 from mme.grids import regridding
-from mme.grids.api import SpaceSettings, choose_target, read_grid
+from mme.grids.api import SpaceSettings, choose_target
 from mme.grids.conservative import shared_areas
+from mme.grids.reading import read_grid
 from mme.grids.settings import METHODS
 
 SOURCES = {
