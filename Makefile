@@ -12,12 +12,10 @@ demo: .venv/.installed
 test: .venv/.tools
 	"$(BIN)/pytest" -n 2 --dist loadfile
 
-# mypy cannot follow an editable install that renames folders, so it reads a copy laid out as installed.
 lint: .venv/.tools
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	rm -rf build/typed && mkdir -p build/typed && cp -r pipeline build/typed/mme && cp -r cli build/typed/mme/cli
-	cd build/typed && "$(BIN)/mypy" --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache mme
+	"$(BIN)/mypy"
 
 clean:
 	rm -rf build demo

@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 
 import xarray as xr
+from made.usual_ensemble import PERIODS, write_ensemble
 from measure import print_table, timed
-from usual_ensemble import PERIODS, write_ensemble
 
 import mme
 from mme.registry import METHODS

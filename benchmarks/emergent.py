@@ -5,11 +5,11 @@ import warnings
 from pathlib import Path
 from statistics import harmonic_mean
 
-import jags
 import numpy as np
 import xarray as xr
-from emergent_jags import emergent_in_jags
 from measure import MME, print_table, run_command, shared_folder, timed
+from peers import jags
+from peers.emergent_jags import emergent_in_jags
 
 import mme
 from mme.sampling.diagnostics import diagnose

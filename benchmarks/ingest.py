@@ -14,7 +14,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
-from ingest_archive import run_files, write_file
+from made.ingest_archive import run_files, write_file
 from measure import MME, best_in_turns, print_table, run_command
 
 WORKERS = 2

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import statsmodels.api as sm
 import xarray as xr
+from made.usual_ensemble import PERIODS, write_ensemble
 from measure import MME, print_table, run_command, timed
 from scipy.linalg import block_diag
-from usual_ensemble import PERIODS, write_ensemble
 
 import mme
 

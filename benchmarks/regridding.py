@@ -16,11 +16,11 @@ import numpy as np
 import xarray as xr
 from measure import print_table, run_command, shared_folder, timed
 
-from mme.grids import reading
 from mme.grids.api import SpaceSettings, choose_target
-from mme.grids.reading import read_grid
-from mme.grids.spaces import grid_space
-from mme.grids.sphere import to_degrees
+from mme.grids.geometry.spaces import grid_space
+from mme.grids.geometry.sphere import to_degrees
+from mme.grids.read import variable as reading
+from mme.grids.read.variable import read_grid
 
 CASES = (
     ("tas_Amon_CanESM2*", "tas", {"domain": "arctic"}),

@@ -8,11 +8,10 @@ import sys
 import warnings
 from functools import partial
 
-import jags
 import numpy as np
-import reliability_jags
 import xarray as xr
 from measure import print_table, shared_folder, timed
+from peers import jags, reliability_jags
 
 import mme
 from mme.formats.space import region_space

@@ -7,8 +7,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from made.usual_ensemble import PERIODS, write_ensemble
 from measure import MME, Cost, best_in_turns, print_table, run_command
-from usual_ensemble import PERIODS, write_ensemble
 
 
 def steps(folder: Path, shape: tuple[int, int]) -> dict[str, Cost]:

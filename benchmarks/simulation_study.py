@@ -12,9 +12,9 @@ from measure import print_table
 from scipy import stats
 
 from mme.arrays import apply, diagonal, inverse
-from mme.posteriors.grouped_tree import Tree, estimate_covariances, pass_up
-from mme.posteriors.plug_in import Gaussian, consensus, plug_in_posterior
-from mme.posteriors.spread import Spread
+from mme.methods.discrepancy.tree import Tree, estimate_covariances, pass_up
+from mme.methods.gaussian.plug_in import Gaussian, consensus, plug_in_posterior
+from mme.methods.gaussian.spread import Spread
 
 SIZE, NOISE, THESIS_RUNS = 6, 0.1, 1000
 

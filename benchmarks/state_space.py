@@ -15,15 +15,15 @@ from functools import partial
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from full_state import CASES, UK_PRIOR, Case, free_effects, full_system, read_case
 from measure import print_table, shared_folder, timed
+from peers.full_state import CASES, UK_PRIOR, Case, free_effects, full_system, read_case
 from scipy import optimize, stats
 from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_LIKELIHOOD, KalmanFilter
 
 from mme.statespace.fitting import fit_series
+from mme.statespace.kalman.reduction import Design
 from mme.statespace.priors import uk_temperature
 from mme.statespace.problem import Model
-from mme.statespace.reduction import Design
 
 TARGETS = dict(zip(CASES, (300, 300, 50), strict=True))
 

@@ -10,16 +10,16 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import jags
 import numpy as np
 import xarray as xr
 from measure import MME, print_table, run_command, shared_folder, timed
+from peers import jags
+from peers.wishart_in_jags import sample_in_jags
 from scipy import stats
-from wishart_in_jags import sample_in_jags
 
 import mme
-from mme.posteriors.scales import ScaleOptions, ScaleSource
-from mme.posteriors.spread import Spread
+from mme.methods.discrepancy.scales import ScaleOptions, ScaleSource
+from mme.methods.gaussian.spread import Spread
 from mme.sampling.diagnostics import diagnose
 
 THESIS = {"centred": True, "earlier": "1860-1920"}

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from toy import PERIODS, toy_ensemble
 
 import mme
-from mme.cli.main import cli
 from mme.execution.local import ONE_THREAD
+from mme_cli.main import cli
 
 # Shrinking a failure can take minutes with examples this slow.
 settings.register_profile(

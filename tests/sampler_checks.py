@@ -1,8 +1,8 @@
 """What the tests of every sampler share: a joint-distribution test, and a comparison of chains."""
 
-import jags
 import numpy as np
 import pytest
+from peers import jags
 from scipy import stats
 
 from mme.sampling.diagnostics import diagnose

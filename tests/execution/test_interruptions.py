@@ -17,7 +17,7 @@ from mme.execution.store import Store
 
 DYING = """
 import os, pathlib, signal, sys
-from mme.cli.main import main
+from mme_cli.main import main
 
 stage, number = sys.argv.pop(1), getattr(signal, sys.argv.pop(1))
 replace, tiles = pathlib.Path.replace, []

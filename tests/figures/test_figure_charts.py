@@ -5,8 +5,8 @@ from figure_studies import artists, joint_posterior, skill_of, study, texts
 from scipy import stats
 
 import mme
+from mme.figures.charts.fans import by_year
 from mme.figures.distribution import change_density
-from mme.figures.fans import by_year
 from mme.figures.places import find_place
 from mme.formats.timeline import Timeline
 

@@ -6,9 +6,9 @@ from figure_studies import artists, skill_of, study, texts
 from matplotlib.path import Path
 
 import mme
-from mme.figures.coastlines import coastlines
 from mme.figures.colours import BETTER, CHANCE, LEVEL, SPREAD, WARMER, WETTER, lightness, make_scale
-from mme.figures.frames import frame_of
+from mme.figures.maps.coastlines import coastlines
+from mme.figures.maps.frames import frame_of
 from mme.figures.places import find_place
 from mme.formats.space import latlon_space
 from mme.formats.status import Status

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.spatial import ConvexHull
 
 from mme.grids.api import SpaceSettings, choose_target
-from mme.grids.reading import read_grid
+from mme.grids.read.variable import read_grid
 
 NORTH, EAST = {"units": "degrees_north"}, {"units": "degrees_east"}
 MAPPINGS = {

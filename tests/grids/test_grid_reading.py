@@ -28,7 +28,7 @@ from grid_cases import (
 
 from mme.errors import MmeError
 from mme.grids.api import distinct_grids
-from mme.grids.reading import read_grid
+from mme.grids.read.variable import read_grid
 
 
 @pytest.mark.parametrize("kind", MAPPINGS)

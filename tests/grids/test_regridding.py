@@ -27,11 +27,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mme.execution.store import Store
-from mme.grids import regridding
 from mme.grids.api import SpaceSettings, choose_target
-from mme.grids.conservative import shared_areas
-from mme.grids.reading import read_grid
+from mme.grids.read.variable import read_grid
 from mme.grids.settings import METHODS
+from mme.grids.targets import regridding
+from mme.grids.weights.conservative import shared_areas
 
 SOURCES = {
     "regular": regular(3),

@@ -10,7 +10,7 @@ from processes import call
 from toy import toy_ensemble
 
 import mme
-from mme.cli.main import COMMANDS
+from mme_cli.main import COMMANDS
 
 
 def test_help_does_not_import_the_numerical_stack():

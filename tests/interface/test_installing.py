@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from processes import call, environment
+from processes import MME, call, environment
+
+import mme
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = {"pipeline": "mme", "cli": "mme/cli", "workflows": "mme/workflows"}
+FOLDERS = ("pipeline", "cli", "workflows")
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 
@@ -18,8 +20,10 @@ OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     folder = tmp_path_factory.mktemp("repository")
-    for name in PACKAGES:
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in FOLDERS:
+        shutil.copytree(
+            ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", "*.egg-info")
+        )
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, folder)
     for command in (
@@ -34,9 +38,10 @@ def repository(tmp_path_factory):
 def test_a_wheel_from_a_git_url_is_whole_and_runs_its_sample(repository, tmp_path):
     call(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, f"git+{repository.as_uri()}")
     (wheel,) = tmp_path.glob("mme-*.whl")
+    data = f"mme-{mme.__version__}.data/data/share/mme/workflows/"
     sources = {
-        f"{package}/{path.relative_to(repository / name)}"
-        for name, package in PACKAGES.items()
+        f"{data if name == 'workflows' else ''}{path.relative_to(repository / name)}"
+        for name in FOLDERS
         for path in (repository / name).rglob("*")
         if path.is_file()
     }
@@ -51,9 +56,9 @@ def test_a_wheel_from_a_git_url_is_whole_and_runs_its_sample(repository, tmp_pat
         folder.touch()
     env = environment(site / "bin") | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(wheel / "cache")}
     env.pop("NUMBA_CACHE_DIR", None)
-    assert str(site) in call(sys.executable, "-c", "import mme.cli; print(mme.cli.__file__)", env=env).stdout
+    assert str(site) in call(sys.executable, "-c", "import mme_cli; print(mme_cli.__file__)", env=env).stdout
     call(
-        "mme",
+        *MME,
         "sample",
         "s",
         "--models",

@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 import mme
-from mme.cli.main import COMMANDS, cli
 from mme.formats.files import VERSIONS
 from mme.registry import METHODS, MIMICS
+from mme_cli.main import COMMANDS, cli
 
 PINNED = Path(__file__).with_name("public.json")
 FORMATS = Path(__file__).with_name("formats")

@@ -8,7 +8,7 @@ import pytest
 from made_files import AREA, cmip, expected, ingest, missing_years, monthly, refusal, runs_of, series
 
 import mme
-from mme.preprocess import netcdf
+from mme.preprocess.files import netcdf
 
 
 @pytest.mark.parametrize("unlimited", ["time", None])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from made_files import cmip, expected, ingest, monthly, refusal, runs_of, series
 
-from mme.preprocess.identity import experiment_name, identify
+from mme.preprocess.read.identity import experiment_name, identify
 
 CMIP5 = {"model_id": "Alpha", "realization": 2, "initialization_method": 1, "physics_version": 3}
 CORDEX = {"driving_model_id": "GCM-A", "model_id": "RCM-B", "driving_model_ensemble_member": "r12i1p1"}

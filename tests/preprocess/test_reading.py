@@ -10,8 +10,9 @@ import pytest
 import xarray as xr
 from made_files import cmip, ingest, monthly, refusal, write
 
-from mme.preprocess import head_start, plan, reader, reduce
-from mme.preprocess.chunks import open_inflater
+from mme.preprocess.assemble import plan, reduce
+from mme.preprocess.files.chunks import open_inflater
+from mme.preprocess.read import head_start, reader
 
 GRID = {"lat": np.arange(-88.0, 90, 4), "lon": np.arange(2.0, 360, 4)}
 FIELD = np.random.default_rng(1).normal(285, 5, (36, 45, 90)).astype("f4")

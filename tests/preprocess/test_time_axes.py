@@ -21,7 +21,7 @@ from made_files import (
     write,
 )
 
-from mme.preprocess.calendars import calendar_name, positions_after
+from mme.preprocess.time.calendars import calendar_name, positions_after
 
 CALENDARS = ("standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day")
 WINTER = (12, 1, 2)

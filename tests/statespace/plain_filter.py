@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from full_state import free_effects, full_system
+from peers.full_state import free_effects, full_system
 from scipy import stats
 
+from mme.statespace.kalman.reduction import Design
 from mme.statespace.problem import Data, Model, average_runs
-from mme.statespace.reduction import Design
 
 
 class Example(NamedTuple):

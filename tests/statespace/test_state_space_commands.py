@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from full_state import CASES, FORCING
 from numpy.testing import assert_allclose
+from peers.full_state import CASES, FORCING
 from toy import toy_ensemble, true_mean
 
 import mme

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from full_state import CASES, read_case
 from numpy.testing import assert_allclose
+from peers.full_state import CASES, read_case
 from plain_filter import Example, plain_filter, random_example
 
 from mme.sampling.streams import make_streams
+from mme.statespace.kalman.reduction import Design, reduce_design
+from mme.statespace.kalman.smoother import smooth
 from mme.statespace.likelihood import evaluate, log_likelihood
 from mme.statespace.problem import problems
-from mme.statespace.reduction import Design, reduce_design
-from mme.statespace.smoother import smooth
 from mme.statespace.trends import smooth_boxes, smooth_departures
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import mme
 from mme.errors import MmeError
-from mme.grids.sphere import to_vectors
+from mme.grids.geometry.sphere import to_vectors
 from mme.synthetic import api, warming
 from mme.synthetic.climate import Weather, World
 from mme.synthetic.design import REALITY, models_of, result_grid

@@ -1,0 +1,1 @@
+"""Other implementations, for benchmarks and tests to set ours beside."""

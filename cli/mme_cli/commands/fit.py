@@ -1,0 +1,31 @@
+"""`mme fit`."""
+
+from functools import partial
+from typing import Any
+
+import click
+
+from mme_cli.options import common, fitting
+from mme_cli.steps import run_step
+
+
+@click.command("fit")
+@click.argument("ensemble")
+@fitting.options
+@common.output("fit.nc")
+@common.group(
+    common.seed, common.workers, common.chunk, common.shard, common.cache, common.quiet, common.config
+)
+def command(ensemble: str, **options: Any) -> None:
+    """Fit a mimic to each model and to the observations in each box.
+
+    \b
+    Example:
+      mme fit ensemble.nc --mimic linear --historical 1981-2020 --future 2080-2099 -o fit.nc
+    """
+    from mme.formats.describe import describe_file
+    from mme.mimics.api import FitSettings, run_fit
+
+    run_step(
+        options, [ensemble], lambda: partial(run_fit, ensemble, FitSettings.parse(**options)), describe_file
+    )

@@ -1,0 +1,39 @@
+"""`mme project`."""
+
+from functools import partial
+from typing import Any
+
+import click
+
+from mme.registry import DEFAULT_METHOD, METHODS
+from mme_cli.options import common, projecting
+from mme_cli.steps import run_step
+
+_METHODS = "\b\nMethods:\n" + "\n".join(f"  {name:<21}{entry.summary}" for name, entry in METHODS.items())
+
+
+@click.command("project", epilog=_METHODS)
+@click.argument("fits", metavar="FIT...", nargs=-1, required=True)
+@click.option(
+    "--method", type=click.Choice(list(METHODS)), metavar="NAME", help=f"[default: {DEFAULT_METHOD}]"
+)
+@click.option("--quantiles", metavar="P,Q", help="Quantiles of the change, besides 0.05, 0.5 and 0.95.")
+@click.option("--exceed", metavar="X", multiple=True, help="Add the probability that the change is above X.")
+@projecting.options
+@common.output("posterior.nc")
+@common.group(
+    common.seed, common.workers, common.chunk, common.shard, common.cache, common.quiet, common.config
+)
+def command(fits: tuple[str, ...], **options: Any) -> None:
+    """Combine models and observations into a posterior.
+
+    \b
+    Example:
+      mme project fit.nc --exceed 2 -o posterior.nc
+    """
+    from mme.formats.describe import describe_file
+    from mme.methods.api import ProjectSettings, run_project
+
+    run_step(
+        options, fits, lambda: partial(run_project, fits, ProjectSettings.parse(**options)), describe_file
+    )

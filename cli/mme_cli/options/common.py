@@ -1,0 +1,91 @@
+"""Options for the output, the config file and where work runs."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mme.errors import MmeError
+
+Decorator = Callable[[Any], Any]
+
+
+def group(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def output(default: str) -> Decorator:
+    return click.option(
+        "-o", "--output", metavar="FILE", default=default, show_default=True, help="File to write."
+    )
+
+
+def _read_config(ctx: click.Context, _: click.Parameter, path: str | None) -> None:
+    """Take defaults from the command's table; the command line overrides them."""
+    from mme_cli.main import COMMANDS
+
+    if path is None:
+        return
+    try:
+        tables = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise MmeError(f"Cannot read the config file {path}: {getattr(error, 'strerror', error)}.") from None
+    for name, table in tables.items():
+        if name not in (*COMMANDS, "cluster") or not isinstance(table, dict):
+            raise MmeError(
+                f"{path}: put {name!r} under a table named after a command, such as [fit], or [cluster]."
+            )
+    options = [
+        option for option in ctx.command.params if isinstance(option, click.Option) and option.expose_value
+    ]
+    by_flag = {flag.lstrip("-"): option for option in options for flag in option.opts}
+    defaults: dict[str, Any] = {}
+    for key, value in tables.get(ctx.command.name or "", {}).items():
+        option = by_flag.get(key.replace("_", "-"))
+        if option is None:
+            raise MmeError(
+                f"{path}: [{ctx.command.name}] has no option {key!r}. See `mme {ctx.command.name} --help`."
+            )
+        if option.multiple:
+            value = value if isinstance(value, list) else [value]
+        elif isinstance(value, list):
+            value = ("-" if option.metavar == "A-B" else ",").join(map(str, value))
+        defaults[str(option.name)] = value
+    ctx.default_map = defaults
+    ctx.meta["cluster"] = tables.get("cluster", {})
+
+
+config = click.option(
+    "--config",
+    metavar="FILE",
+    is_eager=True,
+    expose_value=False,
+    callback=_read_config,
+    help="TOML file of options, with a table per command.",
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+seed = click.option("--seed", type=int, default=0, show_default=True, help="Seed of all random numbers.")
+workers = group(
+    click.option("--workers", type=int, help="Parallel workers.  [default: the cores this job may use]"),
+    click.option(
+        "--scheduler",
+        metavar="NAME|ADDRESS|FILE",
+        help="threads, processes or synchronous; slurm, pbs, sge or lsf; or a running Dask scheduler.",
+    ),
+)
+cache = click.option(
+    "--cache", metavar="FOLDER", help="Keep finished work here, for later commands to reuse."
+)
+chunk = click.option(
+    "--chunk", type=int, metavar="BOXES", help="Boxes in a tile. Results do not depend on it."
+)
+shard = click.option("--shard", metavar="I/N", help="Do part I of N (from 1), for `mme merge` to join.")

@@ -1,0 +1,21 @@
+"""The options of `fit`, which `validate` shares."""
+
+import click
+
+from mme.registry import MIMICS
+from mme_cli.options import state_space
+from mme_cli.options.common import group
+
+options = group(
+    click.option(
+        "--mimic",
+        type=click.Choice(list(MIMICS)),
+        help="What to fit.  [default: linear; mean for period means; harmonic for monthly data]",
+    ),
+    click.option(
+        "--historical", metavar="A-B", help="Years to compare with.  [default: the last 30 observed]"
+    ),
+    click.option("--future", metavar="A-B", help="Years to project.  [default: the last 30 up to 2100]"),
+    click.option("--ar1", is_flag=True, default=None, help="linear, harmonic: AR(1) errors."),
+    state_space.fit_options,
+)

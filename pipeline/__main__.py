@@ -1,5 +1,0 @@
-"""`python -m mme`."""
-
-from mme.cli.main import main
-
-main()

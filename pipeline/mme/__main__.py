@@ -1,0 +1,5 @@
+"""`python -m mme`."""
+
+from mme_cli.main import main
+
+main()

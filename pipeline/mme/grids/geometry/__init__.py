@@ -1,0 +1,1 @@
+"""Points, boxes and grids on the sphere."""

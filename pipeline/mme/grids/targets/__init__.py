@@ -1,0 +1,1 @@
+"""What every source is brought to: a grid, or area means."""

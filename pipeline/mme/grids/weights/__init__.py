@@ -1,0 +1,1 @@
+"""Sparse weights from one grid to another."""

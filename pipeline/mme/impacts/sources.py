@@ -1,0 +1,124 @@
+"""The variance of the change by its source, and what a larger ensemble would leave (Chandler 2013, 3c).
+
+The posterior mean is linear in the models' consensus and the observed estimate, so its error is a sum of
+independent terms, one for each source.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mme.arrays import Array, Results, apply, inverse
+from mme.methods.coexchangeable import periods as coexchangeable
+from mme.methods.gaussian.discrepancy import historical_discrepancy
+from mme.methods.gaussian.plug_in import (
+    Gaussian,
+    consensus,
+    observation_precision,
+    observe,
+    plug_in_posterior,
+)
+from mme.methods.gaussian.spread import Spread
+from mme.methods.output.request import Request
+
+FACTORS = (1, 2, 4, 8, 16)
+PARTS = {
+    "internal_variability": "internal variability in the models' runs",
+    "model_spread": "spread between a finite number of models",
+    "shared_discrepancy": "discrepancy that all models share",
+    "observations": "error of the observed climate",
+}
+
+
+class Observed(NamedTuple):
+    estimate: Array
+    cov: Array
+
+
+def coexchangeable_sources(
+    estimate: Array,
+    J: Array,
+    observed: Observed,
+    change_sd: Array,
+    *,
+    kappa: float,
+    together: Array,
+    kinship: Array | None,
+) -> Results:
+    """What the models' finite number adds, heavy tails included, is shared out as they share the scatter."""
+    models, k = Spread.of(estimate).as_if_unrelated(kinship), len(together)
+    linked, spread_cov = coexchangeable.expected_spread(models, J, observed.estimate, together)
+    noise_cov, total_cov = np.where(linked, models.average(J), 0.0), np.where(linked, models.cov, 0.0)
+    observed = Observed(observed.estimate, np.where(linked[:, :k, :k], observed.cov, 0.0))
+    discrepancy_cov = kappa**2 * spread_cov
+
+    def larger(model_factor: int, run_factor: int) -> Array:
+        grown = replace(
+            models,
+            count=models.count * model_factor,
+            worth=models.worth * model_factor,
+            cov=spread_cov + noise_cov / run_factor,
+        )
+        return coexchangeable.predict(grown, linked, spread_cov, *observed, kappa, Request())["change_sd"]
+
+    consensus_cov = total_cov / models.worth[:, None, None]
+    parts = _split(discrepancy_cov, consensus_cov, spread_cov, noise_cov, observed, change_sd)
+    floor = parts["sd_floor"][:, None] ** 2
+    for name, sds in (
+        ("sd_with_more_models", [larger(factor, 1) for factor in FACTORS]),
+        ("sd_with_more_runs", [larger(1, factor) for factor in FACTORS]),
+    ):
+        # The estimated spread plus the noise is not quite the sample's, so only the proportions are used.
+        excess = np.column_stack(sds) ** 2 - floor
+        parts[name] = np.sqrt(floor + (change_sd[:, None] ** 2 - floor) * excess / excess[:, :1])
+    return parts
+
+
+def poor_mans_sources(
+    estimate: Array, J: Array, observed: Observed, change_sd: Array, *, K: float
+) -> Results:
+    """Equation 3.5, with the consensus's covariance split into its terms in C and in J."""
+    models, k = Spread.of(estimate), observed.estimate.shape[1]
+    discrepancy_cov, spread_cov = historical_discrepancy(models, observed.estimate, K), models.cov[:, None]
+    centre = consensus(estimate, spread_cov + J)
+    present = models.present[..., None, None]
+    weight = centre.cov[:, None] @ inverse(spread_cov + J)
+    from_spread, from_noise = (
+        (weight @ cov @ weight.swapaxes(2, 3)).sum(axis=1, where=present) for cov in (spread_cov, J)
+    )
+
+    def sd(belief: Gaussian) -> Array:
+        return np.sqrt(plug_in_posterior(belief, discrepancy_cov, *observed).cov[:, k, k])
+
+    return _split(discrepancy_cov, centre.cov, from_spread, from_noise, observed, change_sd) | {
+        "sd_with_more_models": np.column_stack([sd(centre._replace(cov=centre.cov / n)) for n in FACTORS]),
+        "sd_with_more_runs": np.column_stack([sd(consensus(estimate, spread_cov + J / n)) for n in FACTORS]),
+    }
+
+
+def _split(
+    discrepancy_cov: Array,
+    consensus_cov: Array,
+    spread_cov: Array,
+    noise_cov: Array,
+    observed: Observed,
+    change_sd: Array,
+) -> Results:
+    """The four parts, and the standard deviation that remains once the consensus is known exactly."""
+    k = observed.estimate.shape[1]
+    before = discrepancy_cov + consensus_cov
+    gain = apply(observation_precision(before, *observed)[0], before[:, k, :k])
+    kept = np.hstack([-gain, np.broadcast_to(np.eye(k)[0], gain.shape)])
+
+    def variance(weights: Array, cov: Array) -> Array:
+        return np.maximum((weights * apply(cov, weights)).sum(axis=1), 0)
+
+    shared, seen = variance(kept, discrepancy_cov), variance(gain, np.nan_to_num(observed.cov))
+    sampling = change_sd**2 - shared - seen
+    spread, noise = variance(kept, spread_cov), variance(kept, noise_cov)
+    parts = sampling * noise / (spread + noise), sampling * spread / (spread + noise), shared, seen
+    floor = observe(Gaussian(np.zeros_like(kept), discrepancy_cov), *observed).cov[:, k, k]
+    return {f"{name}_variance": part for name, part in zip(PARTS, parts, strict=True)} | {
+        "sd_floor": np.sqrt(np.maximum(floor, 0))
+    }

@@ -1,0 +1,1 @@
+"""The usual summaries of an ensemble, as yardsticks."""

@@ -1,0 +1,1 @@
+"""Reality as one more model, on the descriptors of two periods."""

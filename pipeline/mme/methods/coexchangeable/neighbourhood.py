@@ -1,0 +1,123 @@
+"""The change in a box, constrained by the historical pattern around it.
+
+Across the models, the change is a Gaussian-process regression on the similarity of their patterns
+(`patterns`), with a unit nugget. The other descriptors are those of `coexchangeable`.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array, Results, outer
+from mme.checks import check_number
+from mme.errors import MmeError
+from mme.execution.job import Job
+from mme.formats.files import name_of
+from mme.formats.space import centres
+from mme.methods.coexchangeable import periods as coexchangeable
+from mme.methods.coexchangeable.patterns import Patterns
+from mme.methods.gaussian.noise import signal_to_noise
+from mme.methods.gaussian.spread import Spread, gaussian_inputs
+from mme.methods.output.request import Request, posterior_job
+from mme.methods.output.summaries import student_summary, variance_factor
+
+SCALES = (0.25, 1.0, 4.0)
+"""Multiples of the radius: local, regional and continental patterns count alike."""
+STRENGTHS = (1 / 16, 1 / 2, 4.0)
+"""Equally likely ratios of the variance that a pattern explains to the variance that it leaves."""
+
+
+@dataclass(frozen=True)
+class Options(coexchangeable.Options):
+    radius: float = 800.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("radius", self.radius, least=1)
+
+
+def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+    if "region" in fit["cell_area"].dims:
+        raise MmeError(
+            f"neighbourhood needs a grid, but {name_of(fit)} holds area means. Use --method coexchangeable, "
+            "or ingest without --average and --regions."
+        )
+    together = coexchangeable.constraint_groups(fit)
+    patterns = Patterns.of(fit, np.flatnonzero(together[0]).tolist(), [options.radius * s for s in SCALES])
+    latitude, longitude = centres(fit)
+    return posterior_job(
+        fit,
+        request,
+        partial(neighbourhood, patterns=patterns, kappa=options.kappa, together=together, request=request),
+        gaussian_inputs(fit) | {"latitude": latitude, "longitude": longitude},
+        # The cost that matters is the memory of a tile's similarities.
+        seconds_per_box=1e-6 * patterns.sources**2,
+    )
+
+
+def neighbourhood(
+    latitude: Array,
+    longitude: Array,
+    *,
+    patterns: Patterns,
+    kappa: float,
+    together: Array,
+    request: Request,
+    **sources: Array,
+) -> Results:
+    local = coexchangeable.coexchangeable(**sources, kappa=kappa, together=together, request=request)
+    models, k = Spread.of(sources["estimate"]), len(together)
+    dof, noise = models.count - 1, models.average(sources["J"])[:, k, k]
+    shift, nugget, unexplained = regress(
+        patterns.similarity(latitude, longitude), models.departures[..., k], models.present
+    )
+    # Part of the nugget is internal variability, which the expected climate does not have.
+    own = noise * signal_to_noise(nugget / noise, dof)
+    variance = (kappa**2 * own + nugget / models.count + unexplained) * variance_factor(dof)
+    tau, stretch = local["tau"].copy(), np.ones_like(local["tau"])
+    tau[:, k], stretch[:, k] = models.mean[:, k] + shift, np.sqrt(variance / local["S"][:, k, k])
+    return student_summary(tau, local["S"] * outer(stretch), request, dof) | {"status": local["status"]}
+
+
+def regress(similarity: Array, departure: Array, present: Array) -> tuple[Array, Array, Array]:
+    """Predict reality's departure from the models' mean change, averaging over the ``STRENGTHS``.
+
+    ``similarity`` is (box, feature, source, source) and ``departure`` (box, model). Returns the mean, the
+    squared scale of the nugget, c'(G + I)^-1 c / (M - 1), and the squared scale of the error of the mean.
+    """
+    boxes, features, size = similarity.shape[:3]
+    dof = np.maximum(present.sum(axis=1) - 1, 1)
+    similarity = _about_the_mean(similarity, present)
+    # One Cholesky factor of G + I, bordered by the departures, holds all that the regression needs.
+    bordered = np.zeros((boxes, size + 1, size + 1))
+    norm = np.sqrt((departure**2).sum(axis=1))
+    bordered[:, size, : size - 1] = departure / np.where(norm > 0, norm, 1.0)[:, None]
+    bordered[:, size, size] = 1e30
+    fits = []
+    for strengths in product(STRENGTHS, repeat=features):
+        bordered[:, :size, :size] = np.eye(size)
+        for feature, strength in enumerate(strengths):
+            bordered[:, :size, :size] += strength / features * similarity[:, feature]
+        root = np.linalg.cholesky(bordered)
+        real, whitened = root[:, -2, :-2], root[:, -1, :-2] * norm[:, None]
+        nugget, pivots = (whitened**2).sum(axis=1) / dof, np.diagonal(root, axis1=1, axis2=2)
+        evidence = -np.log(pivots[:, :-2]).sum(axis=1) - dof / 2 * np.log(nugget)
+        fits.append((evidence, (real * whitened).sum(axis=1), nugget, nugget * (pivots[:, -2] ** 2 - 1)))
+    evidence, shift, nugget, unexplained = np.stack(fits, axis=-1)
+    weight = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    weight /= weight.sum(axis=1, keepdims=True)
+    mean = (weight * shift).sum(axis=1)
+    unexplained += (shift - mean[:, None]) ** 2 / variance_factor(dof)[:, None]
+    return mean, (weight * nugget).sum(axis=1), (weight * unexplained).sum(axis=1)
+
+
+def _about_the_mean(similarity: Array, present: Array) -> Array:
+    """Similarities about the mean of the models present in the box; zero for the others."""
+    kept = np.column_stack([present, np.ones(len(present))])[:, None]
+    share = np.column_stack([present, np.zeros(len(present))]) / np.maximum(present.sum(axis=1), 1)[:, None]
+    rows = (similarity * share[:, None, None]).sum(axis=-1)
+    rows -= (rows * share[:, None]).sum(axis=-1, keepdims=True) / 2
+    return (similarity - rows[..., None] - rows[..., None, :]) * outer(kept)

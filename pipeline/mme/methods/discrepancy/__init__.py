@@ -1,0 +1,1 @@
+"""Chandler's shared discrepancy, with estimates plugged in."""

@@ -1,0 +1,1 @@
+"""Sansom's hierarchical emergent constraint."""

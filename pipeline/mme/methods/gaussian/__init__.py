@@ -1,0 +1,1 @@
+"""The Gaussian algebra that several methods share."""

@@ -1,0 +1,1 @@
+"""Reliability ensemble averaging (Tebaldi and Smith 2009)."""

@@ -1,0 +1,15 @@
+"""Reliability ensemble averaging with lambda_j ~ Ga(a_lambda, b_lambda) (Tebaldi and Smith 2009, 23-29)."""
+
+import xarray as xr
+
+from mme.execution.job import Job
+from mme.methods.output.request import Request
+from mme.methods.reliability import single as rea
+from mme.methods.reliability.single import LEAST_MODELS, Options
+from mme.sampling.options import SamplingOptions
+
+__all__ = ["LEAST_MODELS", "Options", "plan"]
+
+
+def plan(fit: xr.Dataset, options: SamplingOptions, request: Request) -> Job:
+    return rea.plan(fit, options, request, hierarchical=True)

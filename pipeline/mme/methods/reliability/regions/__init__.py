@@ -1,0 +1,1 @@
+"""All regions at once."""

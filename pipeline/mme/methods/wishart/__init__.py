@@ -1,0 +1,1 @@
+"""Demetriou's fully Bayesian versions, with Wishart priors."""

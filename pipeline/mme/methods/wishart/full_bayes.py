@@ -1,0 +1,29 @@
+"""The fully Bayesian version (Demetriou 2015, 3.5.3).
+
+The historical coefficients and their changes are normal, each with Wishart priors of their own. The residual
+precision and its future-to-historical ratio are gamma.
+"""
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array
+from mme.execution.job import Job
+from mme.methods.output.request import Request
+from mme.methods.wishart.job import Layout, Options, Variant, plan_variant
+
+
+def _blocks(layout: Layout) -> tuple[int, int]:
+    return 2, layout.coefficients
+
+
+def _least_dof(layout: Layout, observed: Array) -> Array:
+    """The thesis takes 6 for two coefficients. With any number, omega is then Student-t on 5."""
+    return np.full(len(observed), layout.coefficients + 4)
+
+
+VARIANT = Variant("full-bayes", _blocks, _least_dof)
+
+
+def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+    return plan_variant(VARIANT, fit, options, request)

@@ -1,0 +1,129 @@
+"""The state-space ensemble model's own posterior (Chandler, Barnes & Brierley 2023, 4.2 to 4.4)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array, Results, diagonal
+from mme.checks import check_count
+from mme.errors import MmeError, warn
+from mme.execution.job import Field, Job
+from mme.formats.fit import kinship_of
+from mme.formats.status import Status
+from mme.methods.output.request import Request
+from mme.methods.yearly.job import Boxes, Setting, yearly_job
+from mme.methods.yearly.summaries import summarise_consensus, summarise_paths, summarise_student
+from mme.methods.yearly.trend import BATCH_VALUES, coexchangeable
+from mme.sampling.streams import make_streams
+from mme.statespace.batches import batches, fill
+from mme.statespace.importance import importance_draws, laplace_draws
+from mme.statespace.kalman.smoother import CONSENSUS, REALITY, smooth
+from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE, with_unused
+from mme.statespace.problem import Problem, problems
+from mme.statespace.trends import smooth_boxes
+
+LEAST_MODELS = 0
+_LEAST_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Options:
+    draws: int = 1000
+    laplace: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("draws", self.draws, least=0)
+        if 0 < self.draws < _LEAST_DRAWS:
+            raise MmeError(
+                f"--draws must be 0, to stay at the mode, or at least {_LEAST_DRAWS}, not {self.draws}."
+            )
+
+
+def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+    if options.laplace and not options.draws:
+        warn("--laplace has no effect with --draws 0.")
+    extra = {}
+    if options.draws and not options.laplace:
+        extra = {
+            "ess": Field((), "effective sample size of the importance weights", "1"),
+            "pareto_k": Field((), "shape of the tail of the importance weights; unreliable above 0.7", "1"),
+        }
+    seconds = 3e-3 + 1e-5 * options.draws * fit.sizes["model"]
+    return yearly_job(
+        fit, request, partial(shared_drift, options=options, kinship=kinship_of(fit)), extra, seconds
+    )
+
+
+def shared_drift(
+    boxes: Boxes,
+    wanted: Array,
+    results: Results,
+    setting: Setting,
+    *,
+    options: Options,
+    kinship: Array | None,
+) -> None:
+    times = boxes.data.observed.shape[1]
+    seen = np.isfinite(boxes.data.observed).any(axis=1)
+    # With nothing observed the model would return its priors for reality, so the models' spread stands in.
+    coexchangeable(boxes, wanted & ~seen, results, setting, kappa=1.0, kinship=kinship)
+    for some in batches(wanted & seen, BATCH_VALUES // (times * max(times, 2 * options.draws))):
+        batch = boxes.take(some)
+        if not options.draws:
+            fill(results, some, _at_mode(batch, setting))
+            continue
+        for members, problem in problems(setting.model, batch.data):
+            fill(results, some[members], _over_draws(batch.take(members), problem, setting, options))
+
+
+def _at_mode(boxes: Boxes, setting: Setting) -> Results:
+    model = setting.model
+    theta = with_unused(boxes.estimate, model.used)
+    trends = smooth_boxes(model, boxes.data, theta, (REALITY, CONSENSUS) if model.with_models else (REALITY,))
+    variances, dof = np.exp(theta), np.full(len(theta), np.inf)
+    mean, cov = trends.mean[:, REALITY], trends.cov[:, REALITY]
+    results = summarise_student(boxes, mean, cov, dof, variances[:, REAL_NOISE], setting)
+    if model.with_models:
+        mean, variance = trends.mean[:, CONSENSUS], diagonal(trends.cov[:, CONSENSUS])
+        results |= summarise_consensus(boxes, mean, variance, variances[:, MODEL_NOISE], setting)
+    return results
+
+
+def _over_draws(boxes: Boxes, problem: Problem, setting: Setting, options: Options) -> Results:
+    """Each draw of the parameters gets two opposite paths from the simulation smoother."""
+    used, results = setting.model.used, {}
+    streams = make_streams(setting.request.seed, boxes.number, 1)[:, 0]
+    if options.laplace:
+        points = laplace_draws(boxes.estimate, boxes.cov, options.draws, streams)
+    else:
+        points, ess, shape, degenerate = importance_draws(
+            problem, used, boxes.prior, boxes.estimate, boxes.cov, options.draws, streams
+        )
+        results = {
+            "ess": ess,
+            "pareto_k": shape,
+            "status": np.where(degenerate, Status.WEIGHTS_DEGENERATE, 0),
+        }
+    theta = with_unused(points, used)
+    count, draws, size = theta.shape
+    rows = np.arange(count).repeat(draws)
+    trends = smooth(problem.core, problem.filtered, theta.reshape(-1, size), boxes=rows, streams=streams)
+    mean, departure = (
+        array.reshape(count, draws, *array.shape[1:]) for array in (trends.mean, trends.departure)
+    )
+    paths = np.concatenate(
+        [mean[:, :, REALITY] + sign * departure[:, :, REALITY] for sign in (1, -1)], axis=1
+    )
+    results |= summarise_paths(boxes, paths, np.tile(np.exp(theta[..., REAL_NOISE]), 2), setting)
+    if setting.model.with_models:
+        mean, departure = mean[:, :, CONSENSUS], departure[:, :, CONSENSUS]
+        variance, noise_variance = (
+            mean.var(axis=1) + (departure**2).mean(axis=1),
+            np.exp(theta[..., MODEL_NOISE]),
+        )
+        results |= summarise_consensus(
+            boxes, mean.mean(axis=1), variance, noise_variance.mean(axis=1), setting
+        )
+    return results

@@ -1,0 +1,68 @@
+"""`coexchangeable` on the state-space mimic: reality's trend is like one more model's."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array, Results, symmetric
+from mme.errors import MmeError, warn
+from mme.execution.job import Field, Job
+from mme.formats.files import name_of
+from mme.formats.fit import has_observations, kinship_of
+from mme.formats.status import Status
+from mme.methods.output.request import LEAST_MODELS, Request
+from mme.methods.output.summaries import variance_factor
+from mme.methods.yearly.job import Boxes, Setting, yearly_job
+from mme.methods.yearly.summaries import summarise_consensus, summarise_student
+from mme.statespace.batches import batches, fill
+from mme.statespace.empirical import SPARE_MODELS, coexchangeable_trend
+from mme.statespace.parameters import MODEL_NOISE, with_unused
+
+BATCH_VALUES = 400_000
+"""In the covariance matrices of one batch."""
+
+
+def plan(fit: xr.Dataset, options: Any, request: Request) -> Job:
+    if fit.attrs["design"] == "observations":
+        raise MmeError(
+            f"coexchangeable needs the models' trends, but {name_of(fit)} was fitted with "
+            "--design observations. Use --method shared-drift."
+        )
+    models = int(fit.attrs.get("models_used", fit.sizes["model"]))
+    if has_observations(fit) and models < SPARE_MODELS + 2:
+        warn(
+            f"With {models} models, the observations constrain only the pattern in which the models "
+            f"differ most, usually their level. More takes {SPARE_MODELS + 2} models."
+        )
+    extra = {"constraints": Field((), "effective number of patterns that the observations constrain", "1")}
+    method = partial(coexchangeable, kappa=options.kappa, kinship=kinship_of(fit))
+    return yearly_job(fit, request, method, extra, 5e-3)
+
+
+def coexchangeable(
+    boxes: Boxes, wanted: Array, results: Results, setting: Setting, *, kappa: float, kinship: Array | None
+) -> None:
+    enough = boxes.covering.sum(axis=1) >= LEAST_MODELS
+    results["status"][wanted & ~enough] = Status.TOO_FEW_MODELS
+    for some in batches(wanted & enough, BATCH_VALUES // boxes.data.observed.shape[1] ** 2):
+        batch = boxes.take(some)
+        theta = with_unused(batch.estimate, setting.model.used)
+        trend = coexchangeable_trend(
+            setting.model,
+            batch.data,
+            theta,
+            batch.covering,
+            kappa=kappa,
+            kinship=kinship,
+            observed_years=setting.observed_years,
+        )
+        mean, scale, dof, normal_cov = trend.real
+        cov = symmetric(scale * variance_factor(dof)[:, None, None] + normal_cov)
+        found = summarise_student(batch, mean, cov, dof, trend.noise_variance, setting)
+        noise_variance = np.exp(theta[:, MODEL_NOISE])
+        found |= summarise_consensus(
+            batch, trend.consensus, trend.consensus_variance, noise_variance, setting
+        )
+        fill(results, some, found | {"constraints": batch.covering.sum(axis=1) - 1 - dof})

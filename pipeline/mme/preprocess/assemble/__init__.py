@@ -1,0 +1,1 @@
+"""Planning the reading, running it and joining the ensemble."""

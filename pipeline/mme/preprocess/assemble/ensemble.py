@@ -1,0 +1,53 @@
+"""The ensemble, from finished pieces, with a record of the files behind it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from mme.formats.ensemble import build_ensemble, labels
+from mme.preprocess.assemble.anomalies import observed_loaders
+from mme.preprocess.assemble.destination import Destination
+from mme.preprocess.assemble.inputs import Inputs
+from mme.preprocess.assemble.plan import full_axis
+from mme.preprocess.assemble.results import Result, stack
+from mme.preprocess.choose.families import label_runs
+from mme.preprocess.time.seasons import timeline_of
+from mme.tables.families import Families
+
+
+def as_lines(lines: Iterable[str]) -> str:
+    # File names need not be valid UTF-8, but NetCDF's text must.
+    return "\n".join(lines).encode(errors="backslashreplace").decode()
+
+
+def assemble(
+    inputs: Inputs,
+    season: str,
+    destination: Destination,
+    results: Mapping[str, Sequence[Result]],
+    obs_climatology: str | float | None,
+    families: Families | str | None,
+) -> xr.Dataset:
+    runs, products = results["models"], results["obs"]
+    axis = full_axis(np.concatenate([result.plan.codes for result in (*runs, *products)]), season)
+    climatology = results["climatology"][0] if isinstance(obs_climatology, str) else obs_climatology
+    loaders = observed_loaders(products, runs, climatology, inputs.quantity)
+    ensemble = build_ensemble(
+        simulated=stack([run.at for run in runs], axis, season, destination.shape),
+        runs=label_runs([run.plan.source.identity for run in runs], families),
+        observed=stack(loaders, axis, season, destination.shape) if products else None,
+        products=[product.plan.source.name for product in products],
+        timeline=timeline_of(axis, season),
+        space=destination.space,
+        quantity=inputs.quantity,
+        scenario=inputs.scenario,
+    )
+    for dim, own in (("run", runs), ("product", products)):
+        if files := [as_lines(sorted({holding.path for holding in result.plan.used})) for result in own]:
+            ensemble[f"{dim}_files"] = labels(dim, files, f"files of the {dim}, one a line")
+    experiments = [", ".join(sorted({h.identity.experiment for h in run.plan.used} - {""})) for run in runs]
+    ensemble["run_experiments"] = labels("run", experiments, "experiments of the run")
+    if synthetic := [h.synthetic for result in (*runs, *products) for h in result.plan.used if h.synthetic]:
+        ensemble.attrs["synthetic"] = synthetic[0]
+    return ensemble

@@ -1,0 +1,121 @@
+"""Running the tasks, and joining their pieces into arrays that are read only when needed."""
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mme.arrays import Array
+from mme.errors import MmeError
+from mme.execution.settings import Execution
+from mme.execution.store import Piece, Store, digest
+from mme.execution.tasks import run_tasks
+from mme.preprocess.assemble.plan import Order, Plan, piece_of
+from mme.preprocess.assemble.reduce import Recipe
+from mme.preprocess.read.holdings import Fault, Field
+
+_WORTH_PROCESSES = 60.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """A source's finished pieces."""
+
+    plan: Plan
+    orders: Sequence[Order]
+    pieces: Sequence[Piece]
+
+    @cached_property
+    def means(self) -> Array:
+        """For each step, the plain mean over the boxes."""
+        return np.concatenate([piece.load("means") for piece in self.pieces])
+
+    @property
+    def present(self) -> Array:
+        """The codes of the steps that have a value in some box."""
+        return np.concatenate([order.codes for order in self.orders])[np.isfinite(self.means)]
+
+    def at(self, codes: Array) -> Array:
+        """The values of some steps, NaN where the source has none."""
+        values = np.full((len(codes), *self.orders[0].recipe.shape), np.nan)
+        for order, piece in zip(self.orders, self.pieces, strict=True):
+            _, wanted, own = np.intersect1d(codes, order.codes, assume_unique=True, return_indices=True)
+            if wanted.size:
+                values[wanted] = piece.load("values")[own]
+        return values
+
+
+def run_orders(
+    orders: Sequence[Order],
+    work: Callable[[Recipe], Mapping[str, Array]],
+    execution: Execution,
+    done: dict[str, Piece],
+) -> tuple[list[Piece], list[Fault]]:
+    """``done`` holds this command's finished pieces, so that a second attempt repeats nothing."""
+    tasks = [order.task(work) for order in orders]
+    keys = [digest(task.key) for task in tasks]
+    waiting = [number for number, key in enumerate(keys) if key not in done]
+    for number in waiting:
+        if not any(isinstance(part.content, Field) for part in orders[number].recipe.parts):
+            done[keys[number]] = Piece(tasks[number].call())
+    # The longest go first, so that the workers finish together.
+    waiting = sorted((n for n in waiting if keys[n] not in done), key=lambda number: -orders[number].seconds)
+    seconds = sum(orders[number].seconds for number in waiting)
+    # Threads save starting processes, if little of the work is inside the netCDF library.
+    unlocked = sum(orders[number].seconds for number in waiting if orders[number].deflated)
+    threads = 0.8 * seconds < unlocked < _WORTH_PROCESSES
+    pieces = run_tasks([tasks[n] for n in waiting], execution, "ingest", seconds=seconds, threads=threads)
+    done |= {keys[number]: piece for number, piece in zip(waiting, pieces, strict=True)}
+    pieces, faults = [done[key] for key in keys], []
+    for key, piece in dict(zip(keys, pieces, strict=True)).items():
+        if found := [Fault(str(path), str(reason)) for path, reason in piece.load("faults")]:
+            faults += found
+            # The cause may pass, as a lock or a lost mount does.
+            del done[key]
+            if piece.path is not None:
+                piece.path.unlink(missing_ok=True)
+    return pieces, faults
+
+
+def stack(loaders: Sequence[Callable[[Array], Array]], axis: Array, season: str, shape: Sequence[int]) -> Any:
+    """A Dask array (source, time, *space) with a chunk for each piece."""
+    import dask.array
+
+    pieces = piece_of(axis, season, math.prod(shape))
+    parts = np.split(axis, np.flatnonzero(np.diff(pieces)) + 1)
+    name = f"ingest-{os.urandom(8).hex()}"
+    graph = {
+        (name, row, column, *[0] * len(shape)): (partial(_load, load, codes),)
+        for row, load in enumerate(loaders)
+        for column, codes in enumerate(parts)
+    }
+    chunks = ((1,) * len(loaders), tuple(map(len, parts)), *((size,) for size in shape))
+    return dask.array.Array(graph, name, chunks, meta=np.zeros((0,) * len(chunks)))
+
+
+def _load(load: Callable[[Array], Array], codes: Array) -> Array:
+    return load(codes)[None]
+
+
+def check_room(sources: int, steps: int, shape: Sequence[int], store: Store | None) -> None:
+    """Refuse an ensemble that the disk, or from Python the memory, cannot hold with its pieces."""
+    needed = 2 * 8 * sources * steps * math.prod(shape)
+    if store is None:
+        room, where = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), "of memory"
+        other = ", or use the command line, which holds one run at a time"
+    else:
+        folder = next(path for path in (store.folder, *store.folder.parents) if path.exists())
+        room, where, other = shutil.disk_usage(folder).free, "of free disk", ""
+        # Finished pieces already have their share.
+        room += sum(piece.stat().st_size for piece in store.folder.glob("*.npz"))
+    if needed > room:
+        raise MmeError(
+            f"An ensemble of {sources} series x {steps:,} steps x {math.prod(shape):,} boxes would need "
+            f"{needed / 1e9:,.1f} GB, and there is {room / 1e9:,.1f} GB {where}. "
+            f"Choose a coarser --grid, a smaller --domain, fewer --years or a --season{other}."
+        )

@@ -1,0 +1,1 @@
+"""Getting bytes out of NetCDF files."""

@@ -1,0 +1,150 @@
+"""Whether values can be what their units say, and which units to believe."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mme.arrays import Array
+from mme.errors import MmeError
+from mme.preprocess.read.holdings import Fault, Holding, Sample
+from mme.preprocess.values.units import CELSIUS, KELVIN, Conversion, conversion_of
+from mme.preprocess.values.variables import OTHER, PRECIPITATION, TEMPERATURE
+
+_HUGE = 1e15
+_FILLS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
+_CLIMATE_FILLS = (*_FILLS, -99, -99.9, -99.99, 9999, 99999, 32767)
+_TYPICAL = {TEMPERATURE: (-110.0, 60.0), PRECIPITATION: (0.015, 50.0)}
+_POSSIBLE = {TEMPERATURE: (-140.0, 150.0), PRECIPITATION: (-2.0, 20_000.0)}
+_WETTEST_MONTH = 900.0
+_WETTEST_DAILY_MEAN = 20.0
+
+
+def _fills(kind: str) -> tuple[float, ...]:
+    return _CLIMATE_FILLS if kind in _TYPICAL else _FILLS
+
+
+def sample_of(values: Array, kind: str) -> Sample | None:
+    present = values[~np.isnan(values)]
+    if not present.size:
+        return None
+    low, high = float(present.min()), float(present.max())
+    thinned = present[:: present.size // 5000 * 2 + 1]
+    real = thinned[np.abs(thinned) < _HUGE].astype(float)
+    real = real[~np.isin(real.round(3), _fills(kind))]
+    if not real.size:
+        return Sample(low, high, np.nan, np.nan)
+    # Some ocean models write 0 K over land.
+    median = float(np.median(real[real != 0])) if real.any() else 0.0
+    return Sample(low, high, median, float(real.mean()))
+
+
+def possible_range(holding: Holding, conversion: Conversion) -> tuple[float, float]:
+    """The least and the most that a value can be, in the file's units."""
+    if conversion.kind == OTHER:
+        return -_HUGE, _HUGE
+    low, high = _POSSIBLE[conversion.kind]
+    if conversion.kind == PRECIPITATION:
+        high = _WETTEST_MONTH if holding.steps.step_days > 26 else high
+        low = -high if holding.meaning.anomaly else low
+    factor = _factor(holding, conversion)
+    return (low - conversion.offset) / factor, (high - conversion.offset) / factor
+
+
+def impossible_value(low: float, high: float, possible: tuple[float, float], kind: str) -> str:
+    """The fault, if any, of values that reach from ``low`` to ``high``."""
+    for value in (low, high):
+        is_fill = abs(value) >= _HUGE or round(value, 3) in _fills(kind)
+        if is_fill or not possible[0] <= value <= possible[1]:
+            anomalies = kind == PRECIPITATION and value < 0 and not is_fill
+            return (
+                f"it holds the value {value:.7g}, which is not plausible and is not declared as missing. "
+                f"If it marks missing data, give --fill-value={value:.7g}; if the units are false, --units."
+                + (" If these are observed anomalies, give --obs-climatology." if anomalies else "")
+            )
+    return ""
+
+
+def _factor(holding: Holding, conversion: Conversion) -> float:
+    return float(conversion.factors(holding.steps.spans[:1], holding.steps.calendar)[0])
+
+
+def interpret(holding: Holding, units: str | None = None, *, insist: bool = False) -> Holding:
+    """Give a holding its conversion from ``units``, or from its own. ``insist`` allows a very dry file."""
+    meaning, sample = holding.meaning, holding.sample
+    text = meaning.units if units is None else units
+    conversion = conversion_of(text, meaning.kind)
+    if conversion is None and meaning.kind == TEMPERATURE and text.lower() in ("", "1", "unknown", "none"):
+        conversion = _evident_temperature(sample)
+    if conversion is None:
+        problem = f"the units {text!r}, which are not those of {meaning.kind}" if text else "no units"
+        example = "degC" if meaning.kind == TEMPERATURE else "mm/day"
+        raise MmeError(f"{meaning.variable or 'it'} has {problem}. Give them, as in --units {example}.")
+    if meaning.anomaly and not (sample and conversion.kind == TEMPERATURE and sample.median > 150):
+        conversion = replace(conversion, offset=0.0)
+    if conversion.per == "step" and units is None:
+        holding, conversion = _accumulation(holding, conversion)
+    if sample is not None:
+        _check_typical(holding, sample, conversion, text, insist)
+        possible = possible_range(holding, conversion)
+        if fault := impossible_value(sample.low, sample.high, possible, conversion.kind):
+            raise MmeError(fault)
+    return replace(holding, conversion=conversion)
+
+
+def _evident_temperature(sample: Sample | None) -> Conversion | None:
+    if sample is None or np.isnan(sample.median) or 170 < sample.median < 335:
+        return KELVIN
+    return CELSIUS if -70 < sample.median < 38 else None
+
+
+def _accumulation(holding: Holding, conversion: Conversion) -> tuple[Holding, Conversion]:
+    """A depth of rain is the step's total, unless the file is a mean of daily totals."""
+    said = holding.meaning.accumulation
+    if holding.steps.step_days < 26 or said not in ("day", "either"):
+        return holding, conversion
+    daily = (
+        said == "day" or not holding.sample or holding.sample.mean * conversion.scale < _WETTEST_DAILY_MEAN
+    )
+    if said == "either":
+        taken, other = ("a day", "month") if daily else ("a step", "day")
+        units = holding.meaning.units
+        note = f"{units!r} is taken as the total of {taken}; if that is wrong, give --units {units}/{other}"
+        holding = replace(holding, notes=(*holding.notes, note))
+    return holding, replace(conversion, per="") if daily else conversion
+
+
+def _check_typical(
+    holding: Holding, sample: Sample, conversion: Conversion, units: str, insist: bool
+) -> None:
+    kind, meaning = conversion.kind, holding.meaning
+    if kind == OTHER or np.isnan(sample.mean) or (kind == PRECIPITATION and meaning.anomaly):
+        return
+    raw = sample.median if kind == TEMPERATURE else sample.mean
+    typical, (low, high) = raw * _factor(holding, conversion) + conversion.offset, _TYPICAL[kind]
+    if low <= typical <= high:
+        return
+    if kind == PRECIPITATION:
+        if sample.low < -0.2 * sample.high or (typical < low and (insist or sample.high == 0)):
+            return
+        if typical > high and insist and typical < 3 * high:
+            return
+    if kind == PRECIPITATION:
+        example, hint = "UNITS", " For a desert, confirm the units in the same way." * (typical < low)
+    elif typical < low:
+        example, hint = "degC", " If these are observed anomalies, give --obs-climatology."
+    else:
+        example, hint = "K", ""
+    converted = "" if typical == raw else f", or {typical:.4g} {conversion.units}"
+    raise MmeError(
+        f"{meaning.variable or 'a value'} is typically {raw:.4g} {units}{converted}, which is not plausible. "
+        f"If the units are false, give the true ones: --units {example}, or "
+        f"--units '{Path(holding.path).name}={example}' for this file alone.{hint}"
+    )
+
+
+def attempt(holding: Holding, units: str | None = None, *, insist: bool = False) -> Holding | Fault:
+    try:
+        return interpret(holding, units, insist=insist)
+    except MmeError as error:
+        return Fault(holding.path, str(error), holding.identity)

@@ -1,0 +1,181 @@
+"""Reading part of a field as floating point, with NaN for whatever is missing."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from mme.arrays import Array
+from mme.execution.tasks import NETCDF_LOCK
+from mme.preprocess.files.chunks import Inflater, Selection, empty_for, open_inflater, placed
+from mme.preprocess.files.netcdf import attribute, explained, open_netcdf
+from mme.preprocess.read.holdings import Field
+
+Window = tuple[tuple[slice, ...], ...]
+
+_CHEAP_VALUES = 2**13
+_CACHE_BYTES = 2**28
+
+
+def _numbers(variable: Any, name: str) -> Array:
+    """A numeric attribute, which some files give as text."""
+    if name not in variable.ncattrs():
+        return np.zeros(0)
+    value = variable.getncattr(name)
+    try:
+        return np.atleast_1d(float(value.rstrip("fF")) if isinstance(value, str) else value)
+    except ValueError:
+        return np.zeros(0)
+
+
+class Reader:
+    """Blocks of shape (step, *window) from an open variable."""
+
+    inflater: Inflater | None = None
+
+    def __init__(self, variable: Any, field: Field, window: Window | None = None) -> None:
+        variable.set_auto_maskandscale(False)
+        self.source, self.field, self.dims = variable, field, tuple(variable.dimensions)
+        self.sizes = dict(zip(self.dims, variable.shape, strict=True))
+        self.window = window or tuple((slice(0, self.sizes[dim]),) for dim in field.space_dims)
+        self.step_values = math.prod(self.sizes[dim] for dim in field.space_dims)
+        self.scale, self.offset = _numbers(variable, "scale_factor")[:1], _numbers(variable, "add_offset")[:1]
+        self.unsigned = attribute(variable, "_Unsigned").lower() == "true" and variable.dtype.kind == "i"
+        self.fills = self._fills(variable)
+        limits = [_numbers(variable, name) for name in ("valid_range", "valid_min", "valid_max")]
+        self.valid = (
+            (*limits[0][:1], *limits[1], -np.inf)[0],
+            (*limits[0][1:], *limits[2], np.inf)[0],
+        )
+        # NCEP gives the valid range of packed integers in unpacked units.
+        self.valid_is_packed = all(limit.dtype.kind == variable.dtype.kind for limit in limits if limit.size)
+        chunks = variable.chunking()
+        self.chunks = dict(zip(self.dims, chunks, strict=True)) if isinstance(chunks, list) else {}
+        self.chunks_are_reused = self.chunks.get(field.time_dim or "", 1) > 1
+        self.bands = self._bands()
+
+    @staticmethod
+    def _fills(variable: Any) -> list[Any]:
+        dtype = np.dtype(variable.dtype).newbyteorder("=")
+        declared = [*_numbers(variable, "_FillValue"), *_numbers(variable, "missing_value")]
+        if "_FillValue" not in variable.ncattrs() and dtype.itemsize > 1:
+            declared.append(netCDF4.default_fillvals[dtype.str[1:]])
+        limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+        return sorted({dtype.type(v) for v in declared if float(limits.min) <= float(v) <= float(limits.max)})
+
+    def _bands(self) -> list[tuple[tuple[slice, ...], Window]]:
+        """The window in parts whose chunks the cache can hold, each with its rows in the whole window."""
+        if not self.window or not self.chunks_are_reused or self.layer_bytes(self.window) <= _CACHE_BYTES:
+            return [((), self.window)]
+        height, done = self.chunks[self.field.space_dims[0]], 0
+        bands: list[tuple[tuple[slice, ...], Window]] = []
+        for part in self.window[0]:
+            edges = [part.start, *range((part.start // height + 1) * height, part.stop, height), part.stop]
+            for start, stop in itertools.pairwise(edges):
+                bands.append(((slice(done, done + stop - start),), ((slice(start, stop),), *self.window[1:])))
+                done += stop - start
+        return bands
+
+    def layer_bytes(self, window: Window) -> int:
+        """The size, unpacked, of the chunks that one step of a window touches."""
+        size = math.prod(self.chunks.values()) * self.source.dtype.itemsize
+        for dim, parts in zip(self.field.space_dims, window, strict=True):
+            size *= sum((p.stop - 1) // self.chunks[dim] - p.start // self.chunks[dim] + 1 for p in parts)
+        return int(size)
+
+    def read(self, steps: Array, window: Window | None = None) -> Array:
+        """``steps`` ascend, and may repeat."""
+        field = self.field
+        # A gap is read through if that costs less than another call.
+        breaks = np.flatnonzero((steps[1:] - steps[:-1] - 1) * self.step_values > _CHEAP_VALUES)
+        starts, stops = steps[[0, *breaks + 1]], steps[[*breaks, -1]] + 1
+        selection: dict[str | None, Sequence[slice]] = {dim: [slice(0, n)] for dim, n in self.sizes.items()}
+        selection |= {dim: [slice(index, index + 1)] for dim, index in field.fixed}
+        selection |= dict(zip(field.space_dims, window or self.window, strict=True))
+        selection[field.time_dim] = list(map(slice, starts.tolist(), stops.tolist()))
+        raw = self._raw([selection[dim] for dim in self.dims])
+        order = [dim for dim in (field.merged_dim, field.time_dim, *field.space_dims) if dim is not None]
+        raw = raw.transpose([self.dims.index(dim) for dim in (*dict(field.fixed), *order)])
+        values = self._decode(raw[(0,) * len(field.fixed)])
+        if field.merged_dim is not None:
+            values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
+        held = np.concatenate(list(map(np.arange, starts, stops)))
+        values = values if field.time_dim is not None else values[None]
+        return values if np.array_equal(held, steps) else values[np.searchsorted(held, steps)]
+
+    def _raw(self, selection: Selection) -> Array:
+        if self.inflater is not None and (values := self.inflater.read(selection)) is not None:
+            return values
+        with NETCDF_LOCK, explained(self.field.path):
+            if all(len(slices) == 1 for slices in selection):
+                return np.asarray(self.source[tuple(slices[0] for slices in selection)])
+            values = empty_for(selection, self.source.dtype)
+            for parts in itertools.product(*map(placed, selection)):
+                inside, outside = zip(*parts, strict=True)
+                values[outside] = self.source[inside]
+            return values
+
+    def _decode(self, raw: Array) -> Array:
+        packed = raw.dtype.kind != "f" or self.scale.size or self.offset.size
+        values = raw.view(raw.dtype.str.replace("i", "u")) if self.unsigned else raw
+        values = values.astype(float if packed else raw.dtype.newbyteorder("="), copy=not raw.flags.writeable)
+        for fill in self.fills:
+            if (missing := raw == fill).any():
+                values[missing] = np.nan
+        if self.valid_is_packed and not self.unsigned:
+            self._mask_invalid(values)
+        if self.scale.size:
+            values *= float(self.scale[0])
+        if self.offset.size:
+            values += float(self.offset[0])
+        if not self.valid_is_packed:
+            self._mask_invalid(values)
+        for fill in self.field.fill_values:
+            near = np.isclose(values, np.float64(fill), rtol=1e-6, atol=0)
+            values[near | (raw == np.float64(fill)) if packed else near] = np.nan
+        return values
+
+    def _mask_invalid(self, values: Array) -> None:
+        if np.isfinite(self.valid).any():
+            valid = (values >= self.valid[0]) & (values <= self.valid[1])
+            # A range that nothing meets was left behind by a change of units.
+            if valid.any():
+                values[~valid] = np.nan
+
+
+class TableReader:
+    """The same for values of shape (step, region) that are already in memory."""
+
+    bands = (((), ()),)
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def read(self, steps: Array, window: Window | None = None) -> Array:
+        return self.values[steps]
+
+
+@contextmanager
+def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
+    """A reader that other threads' readers can work beside."""
+    stack = ExitStack()
+    try:
+        with NETCDF_LOCK, explained(field.path):
+            variable = stack.enter_context(open_netcdf(field.path)).variables[field.variable]
+            reader = Reader(variable, field, window)
+            if reader.chunks:
+                reused = reader.chunks_are_reused or any(len(parts) > 1 for parts in reader.window)
+                layer = max(reader.layer_bytes(window) for _, window in reader.bands)
+                cache_bytes = min(layer, _CACHE_BYTES) if reused else 0
+                variable.set_var_chunk_cache(cache_bytes, 10007)
+                if field.deflated:
+                    deep = cache_bytes * reader.chunks_are_reused
+                    reader.inflater = stack.enter_context(open_inflater(field.path, variable, deep))
+        yield reader
+    finally:
+        with NETCDF_LOCK:
+            stack.close()

@@ -1,0 +1,70 @@
+"""Tables of area means as holdings, so that they are joined and checked like any other file."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mme.errors import MmeError
+from mme.execution.store import file_identity
+from mme.preprocess.read.header import Finding, Request
+from mme.preprocess.read.holdings import Fault, Holding, Meaning, Unused
+from mme.preprocess.read.identity import Identity, experiment_name, identify, stem
+from mme.preprocess.read.plausibility import sample_of
+from mme.preprocess.time.calendars import check_years
+from mme.preprocess.time.steps import Steps, whole_months
+from mme.preprocess.values.variables import could_stand_for, kind_of
+from mme.tables.series import Series, read_models, read_observations
+
+
+def scan_table(path: str, request: Request) -> list[Finding]:
+    read = read_observations if request.role in ("obs", "climatology") else read_models
+    try:
+        table = read(path, request.variable)
+    except MmeError as error:
+        return [Fault("", str(error))]
+    wanted, name = request.variable, table.variable
+    if wanted and name and not could_stand_for(name, wanted):
+        return [Unused(path, f"it holds {name}", (name,))]
+    name = wanted or name
+    meaning = Meaning(name, table.units, kind_of(name), anomaly="anom" in table.variable.lower())
+    runs: dict[tuple[str, str, str], list[Series]] = defaultdict(list)
+    for series in table.series:
+        if series.year.size:
+            runs[series.source, series.run, experiment_name(series.experiment)].append(series)
+    try:
+        return [_holding(path, meaning, regions, request) for regions in runs.values()]
+    except MmeError as error:
+        return [Fault(path, str(error))]
+
+
+def _holding(path: str, meaning: Meaning, regions: Sequence[Series], request: Request) -> Holding:
+    first = regions[0]
+    starts = [series.year * 12 + (0 if series.month is None else series.month - 1) for series in regions]
+    every = np.unique(np.concatenate(starts))
+    check_years(every / 12)
+    names = sorted({series.region for series in regions})
+    values = np.full((len(every), len(names)), np.nan)
+    for series, start in zip(regions, starts, strict=True):
+        values[np.searchsorted(every, start), names.index(series.region)] = series.values
+    values[np.isin(values, request.fill_values)] = np.nan
+    yearly = first.month is None
+    steps = Steps(
+        whole_months(every, 12 if yearly else 1, "standard"), "standard", np.nan if yearly else None
+    )
+    identity = Identity(
+        first.source,
+        first.run,
+        experiment_name(first.experiment),
+        gcm=first.gcm,
+        rcm=first.rcm,
+        families=first.families,
+    )
+    if first.source in (stem(path), Path(path).stem):
+        identity = replace(identity, model="").or_else(identify(path, {}))
+    sample = sample_of(values.ravel(), meaning.kind)
+    return Holding(
+        path, identity, meaning, steps, sample, values=values, regions=tuple(names), state=file_identity(path)
+    )

@@ -1,0 +1,1 @@
+"""Calendars, time axes, steps and seasons."""

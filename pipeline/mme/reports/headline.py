@@ -1,0 +1,163 @@
+"""The change and its interval in plain words."""
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array
+from mme.figures.places import At, find_place, flag_of, is_grid, with_values
+from mme.figures.words import noun_of, period_of, plain, rounded, sentence, subject_of, units_of, units_text
+from mme.formats.space import area_weights
+from mme.reports.markup import Html, folded, table, tag
+
+_SHOWN_ROWS = 30
+
+
+def headline(posterior: xr.Dataset, name: str, at: At | None) -> list[Html]:
+    """``name`` tells this posterior from any others."""
+    parts = [tag("h4", name)] if name else []
+    if is_grid(posterior):
+        parts += _grid(posterior)
+    elif posterior.sizes["region"] > 1:
+        parts += _regions(posterior)
+    if at is not None or posterior["cell_area"].size == 1:
+        place = find_place(posterior, at)
+        here = with_values(posterior, place)
+        where = f" {'at' if is_grid(posterior) else 'in'} {place.name}"
+        parts += _statement(here, where, np.ones(1))
+        if flag_of(here):
+            parts.append(tag("p", f"This result is {flag_of(here)}."))
+    if not int(posterior.attrs.get("observed_products", 1)):
+        parts.append(tag("p", "There were no observations, so this is what the models alone support."))
+    box = tag("div", *parts, class_="headline")
+    return [box, _region_table(posterior)] if posterior.sizes.get("region", 0) > 1 else [box]
+
+
+def _summary(dataset: xr.Dataset, stem: str) -> Array:
+    """Shape (3, place): the mean and the ends of the 90 % interval."""
+    ends = dataset[f"{stem}_quantile"].sel(quantile=[0.05, 0.95]).values.reshape(2, -1)
+    return np.vstack([dataset[f"{stem}_mean"].values.ravel(), ends])
+
+
+def _average(values: Array, weights: Array) -> Array:
+    known = np.isfinite(values).all(axis=0)
+    return np.average(values[:, known], 1, weights[known]) if known.any() else np.full(len(values), np.nan)
+
+
+def _numbers(summary: Array, units: str, width: float | None = None) -> tuple[str, str]:
+    if not np.isfinite(summary).all():
+        return "", ""
+    mean, low, high = (rounded(value, width or summary[2] - summary[1], "+") for value in summary)
+    return f"{mean} {units}".strip(), f"{low} to {high} {units}".strip()
+
+
+def _statement(dataset: xr.Dataset, where: str, weights: Array) -> list[Html]:
+    mean, interval = _numbers(_average(_summary(dataset, "change"), weights), units_of(dataset))
+    opening = (
+        f"From {period_of(dataset, 'historical')} to {period_of(dataset, 'future')}, "
+        f"{subject_of(dataset)}{where} is expected to change by "
+    )
+    parts = [
+        tag("p", opening, tag("strong", mean), ", with a 90 % interval of ", tag("strong", interval), ".")
+    ]
+    for stem, lead in (
+        ("change_percent", "In per cent of the historical mean, the change is"),
+        ("precipitation_change_percent", "Precipitation is expected to change by"),
+    ):
+        if (
+            f"{stem}_mean" in dataset
+            and np.isfinite(summary := _average(_summary(dataset, stem), weights)).all()
+        ):
+            mean, interval = _numbers(summary, "%")
+            known, held = (np.isfinite(dataset[f"{one}_mean"].values.ravel()) for one in (stem, "change"))
+            share = weights[known].sum() / weights[held].sum()
+            limit = f", in the {100 * share:.0f} % of the area that has a percentage" if share < 0.995 else ""
+            parts.append(tag("p", f"{lead} {mean} ({interval}){limit}."))
+    if "change_exceedance" in dataset:
+        chances = _average(dataset["change_exceedance"].values.reshape(-1, weights.size), weights)
+        for threshold, chance in zip(dataset["threshold"].values, chances, strict=True):
+            limit = f"{threshold:g} {units_of(dataset)}".strip()
+            parts.append(tag("p", f"The chance that the change is above {limit} is {_chance(chance)}."))
+    return parts
+
+
+def _chance(probability: float) -> str:
+    if not np.isfinite(probability):
+        return ""
+    return (
+        "under 1 %"
+        if probability < 0.01
+        else "over 99 %"
+        if probability > 0.99
+        else f"{100 * probability:.0f} %"
+    )
+
+
+def _range(posterior: xr.Dataset) -> tuple[str, str]:
+    mean, low, high = _summary(posterior, "change")
+    width = float(np.nanmedian(high - low))
+    least, most = (
+        f"{rounded(end(mean), width, '+')} {units_of(posterior)}" for end in (np.nanmin, np.nanmax)
+    )
+    return least, most
+
+
+def _grid(posterior: xr.Dataset) -> list[Html]:
+    weights = area_weights(posterior).ravel()
+    mean, low, high = _summary(posterior, "change")
+    rise, fall = (weights[clear].sum() / weights[np.isfinite(mean)].sum() for clear in (low > 0, high < 0))
+    least, most = _range(posterior)
+    return [
+        *_statement(posterior, " in a typical box", weights),
+        tag(
+            "p",
+            f"Across the boxes the expected change runs from {least} to {most}. The whole interval is "
+            f"above zero in {100 * rise:.0f} % of the area, and below zero in {100 * fall:.0f} %.",
+        ),
+        tag(
+            "p",
+            "A typical box has the area-weighted average of the boxes' own figures. Its interval is not one "
+            "for the mean over the area: for that, ingest with --average or --regions.",
+            class_="quiet",
+        ),
+    ]
+
+
+def _regions(posterior: xr.Dataset) -> list[Html]:
+    summary, names = _summary(posterior, "change"), posterior["region"].values
+    ends = []
+    for index in (np.nanargmin(summary[0]), np.nanargmax(summary[0])):
+        mean, interval = _numbers(summary[:, index], units_of(posterior))
+        ends.append(f"{mean} in {plain(names[index])} (90 % interval {interval})")
+    periods = f"From {period_of(posterior, 'historical')} to {period_of(posterior, 'future')}"
+    return [
+        tag(
+            "p",
+            f"{periods}, the expected change in {subject_of(posterior)} runs from {ends[0]} to {ends[1]}.",
+        )
+    ]
+
+
+def _region_table(posterior: xr.Dataset) -> Html:
+    columns: list[tuple[str, list[str]]] = [("Region", [str(name) for name in posterior["region"].values])]
+    for stem, title in (
+        ("change", sentence(noun_of(posterior))),
+        ("change_percent", "In per cent"),
+        ("precipitation_change_percent", "Precipitation"),
+    ):
+        if f"{stem}_mean" in posterior:
+            units = units_text(posterior[f"{stem}_mean"].attrs.get("units"))
+            summary = _summary(posterior, stem)
+            narrowest = np.fmin.reduce(summary[2] - summary[1])
+            means, intervals = zip(*(_numbers(one, units, narrowest) for one in summary.T), strict=True)
+            columns += [(title, list(means)), ("90 % interval", list(intervals))]
+    if "change_exceedance" in posterior:
+        for threshold, chances in zip(
+            posterior["threshold"].values, posterior["change_exceedance"].values, strict=True
+        ):
+            columns.append((f"Above {threshold:g} {units_of(posterior)}", list(map(_chance, chances))))
+    flags = [flag_of(posterior[["status"]].isel(region=index)) for index in range(posterior.sizes["region"])]
+    if any(flags):
+        columns.append(("Status", flags))
+    header, cells = zip(*columns, strict=True)
+    rows = table(header, zip(*cells, strict=True), "numbers")
+    return folded("The change in each region", rows, shown=len(flags) <= _SHOWN_ROWS)

@@ -1,0 +1,169 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.resources import files
+
+import xarray as xr
+
+from mme.errors import MmeError, warn
+from mme.figures import catalogue
+from mme.figures.inputs import KINDS, Inputs, mismatch, same_space
+from mme.figures.places import find_place, is_grid, place_at
+from mme.figures.words import counted, distinct_names, scenario_of, sentence, subject_of, subjects_of
+from mme.formats.files import kind_of, name_of
+from mme.reports import records
+from mme.reports.assumptions import assumptions
+from mme.reports.headline import headline
+from mme.reports.markup import Html, bullets, join, section, tag
+from mme.version import VERSION
+
+_DPI = 150
+_PIXELS_PER_INCH = 105
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CAPTIONS = {
+    "change": "The expected change, and how uncertain it is.",
+    "density": "The probability of each size of change. The shaded part holds 90 %.",
+    "relationship": "Each model's change against its historical climate. A slope lets the observations "
+    "narrow the projection. A coloured cross spans the 90 % intervals for the real climate.",
+    "fan": "The models' runs and the observations through time, with any intervals for the real climate.",
+    "joint": "Contours for the two changes together, for the real climate and for one more model.",
+    "budget": "Where the uncertainty of the change comes from.",
+    "models": "What the models say before any method combines them, with one vote for each.",
+    "skill": "How well each method predicted the models that were left out.",
+    "calibration": "Where the left-out changes fell in the predicted distributions. Level bars are ideal: "
+    "a U means intervals that are too narrow, and a hump too wide.",
+    "simulation": "Series drawn from the posterior, with the weather of single years.",
+}
+
+
+def build_page(inputs: Inputs, title: str | None) -> str:
+    studies = _studies(inputs)
+    names = [_study_name(study.lead) for study in studies]
+    subjects = subjects_of([study.lead for study in studies])
+    title = title or (f"Projected change in {subjects}" if inputs.of("posterior") else sentence(subjects))
+    body = [tag("h1", title)]
+    if synthetic := [name_of(dataset) for dataset in inputs.datasets if dataset.attrs.get("synthetic")]:
+        which = (
+            "These results come"
+            if len(synthetic) == len(inputs.datasets)
+            else f"The results in {', '.join(synthetic)} come"
+        )
+        warning = f"{which} from made-up models and observations."
+        body.append(tag("p", tag("strong", "Synthetic data. "), warning, class_="alert"))
+    if len(studies) > 1:
+        body.append(
+            tag("nav", bullets(tag("a", name, href=f"#study-{n}") for n, name in enumerate(names, 1)))
+        )
+    for number, (name, study) in enumerate(zip(names, studies, strict=True), 1):
+        body.append(tag("article", tag("h2", name), *_study(study, inputs), id=f"study-{number}"))
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("title", title),
+        tag("style", Html((files("mme.reports") / "report.css").read_text(encoding="utf-8"))),
+    )
+    footer = tag("footer", f"Made by mme {VERSION}. Coastlines: GSHHG (Wessel and Smith 1996).")
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', tag('main', *body), footer), lang='en')}\n"
+
+
+def _studies(inputs: Inputs) -> list[Inputs]:
+    """Sets of one variable, season, scenario and space. A set without the place loses ``at``."""
+    sets: list[list[xr.Dataset]] = []
+    for dataset in inputs.datasets:
+        own = next((one for one in sets if not mismatch(one[0], dataset, periods=False)), None)
+        if own is None:
+            sets.append([dataset])
+        else:
+            own.append(dataset)
+    studies: list[Inputs] = []
+    faults: list[MmeError] = []
+    for datasets in sets:
+        study = Inputs(sorted(datasets, key=lambda one: -KINDS.index(kind_of(one))), inputs.at)
+        try:
+            if inputs.at is not None:
+                find_place(study.lead, inputs.at)
+        except MmeError as fault:
+            study, faults = replace(study, at=None), [*faults, fault]
+        studies.append(study)
+    if len(faults) == len(studies):
+        raise faults[0]
+    for unplaced in faults:
+        warn(f"--at does not apply to every file. {unplaced}")
+    return studies
+
+
+def _study_name(lead: xr.Dataset) -> str:
+    count = lead["cell_area"].size
+    where = counted(count, "box" if is_grid(lead) else "region")
+    if count == 1 and not is_grid(lead):
+        where = place_at(lead, 0).name
+    return sentence(", ".join(filter(None, [subject_of(lead), scenario_of(lead), where])))
+
+
+def _study(study: Inputs, everything: Inputs) -> list[Html]:
+    posteriors = study.of("posterior")
+    names = distinct_names(posteriors) if len(posteriors) > 1 else [""]
+    parts = [
+        part for name, one in zip(names, posteriors, strict=False) for part in headline(one, name, study.at)
+    ]
+    validation = []
+    for skill in study.of("skill"):
+        shown = ("skill", "calibration") if is_grid(skill) else ("skill",)
+        validation += [*records.scores(skill), *(_figure(name, Inputs([skill])) for name in shown)]
+    if posteriors and not validation:
+        validation = [tag("p", "No scores were given. ", tag("code", "mme validate"), " tests the methods.")]
+    budgets = [
+        part for one in study.of("budget") for part in (records.budget(one), _figure("budget", Inputs([one])))
+    ]
+    return [
+        *parts,
+        *records.cautions(study),
+        section("Figures", [_figure(*chosen) for chosen in _chosen_figures(study, everything)]),
+        section("Uncertainty budget", budgets),
+        section("Models and runs", records.sources(study)),
+        section("Assumptions", assumptions(study.datasets)),
+        section("Flags and convergence", records.convergence(study)),
+        section("Validation", validation),
+        section("Warnings", records.notes(study)),
+        section("How this was made", records.commands(study)),
+    ]
+
+
+def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, Inputs]]:
+    shown = replace(study, datasets=[*study.of("posterior"), *study.of("fit"), *study.of("ensemble")])
+    if shown.datasets:
+        possible = [name for name, entry in catalogue.FIGURES.items() if entry.possible(shown)]
+        skipped = {"joint"} | ({"change"} if shown.lead["cell_area"].size == 1 else set())
+        if "relationship" in possible:
+            skipped.add("density")
+        if not shown.of("ensemble") and "trend_mean" not in shown.lead:
+            skipped.add("fan")
+        yield from ((name, shown) for name in possible if name not in skipped)
+    for posterior in study.of("posterior"):
+        fits = [fit for fit in everything.of("fit") if same_space(fit, posterior)]
+        own = replace(study, datasets=[posterior, *fits])
+        if catalogue.FIGURES["joint"].possible(own):
+            yield "joint", own
+    for simulation in study.of("simulation"):
+        yield "simulation", replace(study, datasets=[simulation, *study.of("ensemble")])
+
+
+def _figure(name: str, inputs: Inputs) -> Html:
+    try:
+        figure = catalogue.draw(name, inputs)
+    except MmeError as error:
+        message = f"The {name} figure was left out. {error}"
+        warn(message)
+        return tag("p", message, class_="quiet")
+    picture = io.BytesIO()
+    catalogue.write(figure, picture, "png", _DPI)
+    width, height = (str(round(inches * _PIXELS_PER_INCH)) for inches in figure.get_size_inches())
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    described = " ".join(". ".join(text.get_text() for text in figure.texts).split())
+    image = tag("img", alt=described, width=width, height=height, src=source)
+    return tag("figure", join([image, tag("figcaption", _CAPTIONS[name])]), class_=name)

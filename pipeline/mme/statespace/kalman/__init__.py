@@ -1,0 +1,1 @@
+"""The reduced Kalman filter and smoother."""

@@ -1,1 +1,0 @@
-"""Makefiles and job scripts that users copy."""
