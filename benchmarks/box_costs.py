@@ -9,7 +9,7 @@ from made.usual_ensemble import PERIODS, write_ensemble
 from measure import print_table, timed
 
 import mme
-from mme.registry import METHODS
+from mme.methods.registry import METHODS
 
 QUARTER_DEGREE = 1440 * 720
 NEAR_FUTURE = {"historical": "1986-2005", "future": "2016-2035"}
@@ -45,7 +45,7 @@ def main(folder: Path) -> None:
         "shared-drift": [fit],
     }
     cases = [
-        (name, name, special.get(name, [few if entry.sampled else linear])) for name, entry in METHODS.items()
+        (name, name, special.get(name, [few if entry.costly else linear])) for name, entry in METHODS.items()
     ]
     for title, method, fits in [*cases, ("coexchangeable, on state-space", "coexchangeable", [fit])]:
         posterior, cost = timed(lambda f=fits, m=method: mme.project(f, method=m, workers=1), 2)

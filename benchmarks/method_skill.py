@@ -7,7 +7,7 @@ import xarray as xr
 from measure import print_table, shared_folder
 
 import mme
-from mme.registry import METHODS
+from mme.methods.registry import METHODS, mimics_for
 
 CENTURY = {"historical": "1981-2020", "future": "2080-2099"}
 NEAR_FUTURE = {"historical": "1986-2005", "future": "2016-2035"}
@@ -29,11 +29,11 @@ def rows(*ensembles: xr.Dataset, method: list[str], label: str = "", **options: 
 
 def main(tables: list[str]) -> None:
     data, header = shared_folder() / "data", ("skill", "coverage", "width, °C")
-    plain = [name for name, entry in METHODS.items() if "linear" in entry.mimics and name != "revised"]
+    plain = [name for name in METHODS if "linear" in mimics_for(name) and name != "revised"]
     if "arctic" in tables:
         folder = data / "arctic-cmip5"
         arctic = mme.ingest(folder / "models", obs=folder / "reanalyses", domain="arctic", families="auto")
-        found = rows(arctic, method=[name for name in plain if "mean" in METHODS[name].mimics])
+        found = rows(arctic, method=[name for name in plain if "mean" in mimics_for(name)])
         for K in (0, 0.2):
             found += rows(arctic, method=["poor-mans"], label=f" `-K {K}`", K=K)
         print_table(("Arctic winter", *header), found)

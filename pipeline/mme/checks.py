@@ -2,8 +2,10 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Collection, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from mme.errors import MmeError
@@ -81,3 +83,12 @@ def parse_numbers(name: str, value: Any) -> tuple[float, ...]:
     if not all(map(math.isfinite, parsed)):
         raise MmeError(f"{flag(name)} must be numbers separated by commas, not {value!r}.")
     return parsed
+
+
+check_positive = partial(check_number, above=0)
+check_not_negative = partial(check_number, least=0)
+
+
+def check_file_name(name: str, value: Any) -> None:
+    if not isinstance(value, str | os.PathLike):
+        raise MmeError(f"{flag(name)} must name a file, not {type(value).__name__}.")

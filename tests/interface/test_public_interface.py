@@ -11,7 +11,8 @@ import xarray as xr
 
 import mme
 from mme.formats.files import VERSIONS
-from mme.registry import METHODS, MIMICS
+from mme.methods.registry import METHODS
+from mme.mimics.registry import MIMICS
 from mme_cli.main import COMMANDS, cli
 
 PINNED = Path(__file__).with_name("public.json")

@@ -5,7 +5,7 @@ from rea_fits import fitted
 from toy import PERIODS, toy_ensemble
 
 import mme
-from mme.mimics.decadal import merge_products
+from mme.mimics.gaussian.decadal import merge_products
 
 
 def test_means_are_of_calendar_decades_with_eight_years_then_of_runs():

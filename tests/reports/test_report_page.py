@@ -12,8 +12,8 @@ from toy import toy_ensemble
 
 import mme
 from mme.errors import MmeError
-from mme.registry import METHODS, MIMICS
-from mme.reports import assumptions, page
+from mme.methods.registry import METHODS
+from mme.reports import page
 
 HOSTILE = '<script>document.title="run"</script><img src=x>'
 
@@ -75,7 +75,7 @@ def test_the_page_says_what_was_used_and_how(written):
     assert [HOSTILE, "F0", "r1", "0", "0", "the model"] in read.rows
     assert ["M02", "F0", "r1, r2, r3", "3", "3"] in read.rows
     assert read.text.count("mme fit ") == 1 and read.text.index("mme fit ") < read.text.index("mme project ")
-    assert "Synthetic data." in read.text and assumptions.METHODS["coexchangeable"] in read.text
+    assert "Synthetic data." in read.text and METHODS["coexchangeable"].assumes in read.text
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
@@ -135,7 +135,3 @@ def test_any_mix_of_files_is_sorted_into_studies(words_only):
 def test_no_observations_is_said(words_only):
     text = words_only(*study_of(toy_ensemble(shape=(1,), products=0))).text
     assert "There were no observations" in text and "Observations:" not in text
-
-
-def test_every_method_and_mimic_states_its_assumptions():
-    assert (assumptions.METHODS.keys(), assumptions.MIMICS.keys()) == (METHODS.keys(), MIMICS.keys())

@@ -7,7 +7,7 @@ from scipy import stats
 from toy import PERIODS, period_means, toy_ensemble
 
 import mme
-from mme.registry import METHODS
+from mme.methods.registry import METHODS
 from mme.validation import trials
 from mme.validation.folds import Fold, make_folds
 
@@ -82,7 +82,7 @@ def test_every_method_in_the_registry(method):
     ensembles = [toy_ensemble(i, 6, (2, 2), (1940, 2040), kind=kind) for i, kind in enumerate(kinds)]
     skill = mme.validate(*ensembles, method=method, historical="2001-2020", future="2021-2040", boxes=2)
     row = skill.sel({"method": method})
-    assert row.boxes_scored == (2 if METHODS[method].sampled else 4)
+    assert row.boxes_scored == (2 if METHODS[method].costly else 4)
     assert np.isfinite(row.pit).sum() == 6 * row.boxes_scored
     assert row.skill > -1.5
 

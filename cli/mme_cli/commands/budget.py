@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mme.registry import DEFAULT_METHOD
+from mme.methods.registry import DEFAULT_METHOD
 from mme_cli.options import common
 from mme_cli.steps import run_step
 

@@ -5,11 +5,13 @@ from typing import Any
 
 import click
 
+from mme.mimics.registry import MIMICS
 from mme_cli.options import common, fitting
+from mme_cli.options.declared import catalogue
 from mme_cli.steps import run_step
 
 
-@click.command("fit")
+@click.command("fit", epilog=catalogue("Mimics", MIMICS.values()))
 @click.argument("ensemble")
 @fitting.options
 @common.output("fit.nc")

@@ -5,21 +5,20 @@ from typing import Any
 
 import click
 
-from mme.registry import DEFAULT_METHOD, METHODS
-from mme_cli.options import common, projecting
+from mme.methods.registry import DEFAULT_METHOD, METHODS
+from mme_cli.options import common
+from mme_cli.options.declared import catalogue, options_of
 from mme_cli.steps import run_step
 
-_METHODS = "\b\nMethods:\n" + "\n".join(f"  {name:<21}{entry.summary}" for name, entry in METHODS.items())
 
-
-@click.command("project", epilog=_METHODS)
+@click.command("project", epilog=catalogue("Methods", METHODS.values()))
 @click.argument("fits", metavar="FIT...", nargs=-1, required=True)
 @click.option(
     "--method", type=click.Choice(list(METHODS)), metavar="NAME", help=f"[default: {DEFAULT_METHOD}]"
 )
 @click.option("--quantiles", metavar="P,Q", help="Quantiles of the change, besides 0.05, 0.5 and 0.95.")
 @click.option("--exceed", metavar="X", multiple=True, help="Add the probability that the change is above X.")
-@projecting.options
+@options_of(METHODS.values())
 @common.output("posterior.nc")
 @common.group(
     common.seed, common.workers, common.chunk, common.shard, common.cache, common.quiet, common.config

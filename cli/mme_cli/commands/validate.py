@@ -5,7 +5,9 @@ from typing import Any
 
 import click
 
-from mme_cli.options import common, fitting, projecting
+from mme.methods.registry import METHODS
+from mme_cli.options import common, fitting
+from mme_cli.options.declared import options_of
 from mme_cli.steps import run_step
 
 
@@ -25,7 +27,7 @@ from mme_cli.steps import run_step
 )
 @click.option("--boxes", type=int, help="Boxes on which to score the slow methods.  [default: 200]")
 @fitting.options
-@projecting.options
+@options_of(METHODS.values())
 @common.output("skill.nc")
 @common.group(common.seed, common.workers, common.chunk, common.cache, common.quiet, common.config)
 def command(ensembles: tuple[str, ...], **options: Any) -> None:

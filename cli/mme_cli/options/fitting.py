@@ -2,9 +2,9 @@
 
 import click
 
-from mme.registry import MIMICS
-from mme_cli.options import state_space
+from mme.mimics.registry import MIMICS
 from mme_cli.options.common import group
+from mme_cli.options.declared import options_of
 
 options = group(
     click.option(
@@ -16,6 +16,5 @@ options = group(
         "--historical", metavar="A-B", help="Years to compare with.  [default: the last 30 observed]"
     ),
     click.option("--future", metavar="A-B", help="Years to project.  [default: the last 30 up to 2100]"),
-    click.option("--ar1", is_flag=True, default=None, help="linear, harmonic: AR(1) errors."),
-    state_space.fit_options,
+    options_of(MIMICS.values()),
 )

@@ -6,7 +6,7 @@ from mme.execution.settings import Execution
 from mme.formats.files import Source
 from mme.impacts.budgeting import BudgetSettings, run_budget
 from mme.impacts.simulation import SimulateSettings, run_simulate
-from mme.registry import DEFAULT_METHOD
+from mme.methods.registry import DEFAULT_METHOD
 
 
 def simulate(

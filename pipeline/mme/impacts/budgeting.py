@@ -9,6 +9,7 @@ import xarray as xr
 
 from mme.arrays import Array, Results
 from mme.checks import check_choice
+from mme.declaring import check_options
 from mme.errors import MmeError, collect_notes, warn
 from mme.execution.driver import map_boxes
 from mme.execution.job import Field, Job, Kernel
@@ -22,8 +23,10 @@ from mme.impacts.sources import FACTORS, PARTS, Observed, coexchangeable_sources
 from mme.methods.api import check_fit, review_posterior
 from mme.methods.coexchangeable.periods import constraint_groups
 from mme.methods.output.finishing import finish
-from mme.methods.output.request import LEAST_MODELS, Request
-from mme.registry import DEFAULT_METHOD, GAUSSIAN, METHODS, check_options
+from mme.methods.output.request import Request
+from mme.methods.registry import DEFAULT_METHOD, METHODS
+from mme.mimics.kinds import DESCRIPTORS
+from mme.mimics.registry import MIMICS
 
 _METHODS = {name: METHODS[name] for name in (DEFAULT_METHOD, "poor-mans")}
 
@@ -46,13 +49,13 @@ class BudgetSettings:
 
 def run_budget(source: Source, settings: BudgetSettings, execution: Execution) -> xr.Dataset:
     fit, method = open_file(source, "fit"), settings.method
-    if fit.attrs["mimic"] not in GAUSSIAN:
+    mimic, options = MIMICS[fit.attrs["mimic"]], METHODS[method].options(settings.given)
+    if DESCRIPTORS not in mimic.gives:
+        usable = " or ".join(name for name, one in MIMICS.items() if DESCRIPTORS in one.gives)
         raise MmeError(
-            f"A budget needs a fit with --mimic {' or '.join(GAUSSIAN)}, but {name_of(fit)} has "
-            f"{fit.attrs['mimic']}. Fit again."
+            f"A budget needs a fit with --mimic {usable}, but {name_of(fit)} has {mimic.name}. Fit again."
         )
-    module, options = METHODS[method].load(), METHODS[method].options(settings.given)
-    check_fit(fit, method, getattr(module, "LEAST_MODELS", LEAST_MODELS))
+    check_fit(fit, method)
     if method == "poor-mans":
         chosen = {"K": options.K}
         sources = partial(poor_mans_sources, **chosen)
@@ -64,7 +67,7 @@ def run_budget(source: Source, settings: BudgetSettings, execution: Execution) -
     with collect_notes() as notes:
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
-        job = finish(module.plan(fit, options, Request()), fit, uses_observations=True)
+        job = finish(METHODS[method].load(mimic).plan(fit, options, Request()), fit, uses_observations=True)
         result = map_boxes(_budget_job(job, sources, fit), space_of(fit), execution, "budget")
         review_posterior(result, method)
     result.attrs["method"] = method

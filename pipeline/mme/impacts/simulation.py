@@ -21,7 +21,7 @@ from mme.formats.space import space_of
 from mme.formats.status import Status, describe
 from mme.formats.timeline import Timeline
 from mme.impacts.series import Drawing, Stretch, descriptor_series, trend_series
-from mme.mimics.summary import Window
+from mme.mimics.gaussian.summary import Window
 
 MOST_IN_A_BOX = 10**7
 MOST_IN_MEMORY = 5 * 10**7

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mme.checks import check_choice
+from mme.declaring import check_options
 from mme.errors import MmeError, collect_notes, warn
 from mme.execution.driver import map_boxes
 from mme.execution.settings import Execution
@@ -18,8 +19,9 @@ from mme.formats.provenance import stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
 from mme.methods.output.finishing import finish
-from mme.methods.output.request import LEAST_MODELS, Request
-from mme.registry import DEFAULT_METHOD, METHODS, check_options
+from mme.methods.output.request import Request
+from mme.methods.registry import DEFAULT_METHOD, METHODS, mimics_for
+from mme.mimics.registry import MIMICS
 
 
 @dataclass(frozen=True)
@@ -85,16 +87,17 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
     fits = sorted(
         (open_file(s, "fit") for s in sources), key=lambda f: f.attrs["variable_kind"] != "temperature"
     )
-    fit, module, options = fits[0], entry.load(), entry.options(settings.options)
-    uses_observations = getattr(module, "USES_OBSERVATIONS", True)
+    fit, options = fits[0], entry.options(settings.options)
     with collect_notes() as notes:
         for one in fits:
-            check_fit(one, method, getattr(module, "LEAST_MODELS", LEAST_MODELS))
+            check_fit(one, method)
         given = fit if entry.fits == 1 else tuple(fits)
-        job = module.plan(given, options, settings.request, **settings.plan_arguments)
+        job = entry.load(MIMICS[fit.attrs["mimic"]]).plan(
+            given, options, settings.request, **settings.plan_arguments
+        )
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
-        job = finish(job, fit, uses_observations=uses_observations)
+        job = finish(job, fit, uses_observations=entry.uses_observations)
         posterior = map_boxes(job, space_of(fit), execution, method)
         if execution.shard is None:
             review_posterior(posterior, method)
@@ -116,12 +119,14 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
     )
 
 
-def check_fit(fit: xr.Dataset, method: str, least: int) -> None:
-    mimic, mimics = fit.attrs["mimic"], METHODS[method].mimics
-    if mimic not in mimics:
-        others = ", ".join(name for name, entry in METHODS.items() if mimic in entry.mimics)
+def check_fit(fit: xr.Dataset, method: str) -> None:
+    check_choice("mimic", fit.attrs["mimic"], MIMICS)
+    mimic, least = MIMICS[fit.attrs["mimic"]], METHODS[method].least_models
+    if not METHODS[method].suits(mimic):
+        others = ", ".join(name for name, entry in METHODS.items() if entry.suits(mimic))
         raise MmeError(
-            f"{method} needs a fit with --mimic {' or '.join(mimics)}, but {name_of(fit)} has {mimic}. "
+            f"{method} needs a fit with --mimic {' or '.join(mimics_for(method))}, but {name_of(fit)} has "
+            f"{mimic.name}, which does not give {next(iter(METHODS[method].takes)).holds}. "
             f"Fit again, or use --method {others}."
         )
     models = min(int(fit.attrs.get("models_used", fit.sizes["model"])), fit.sizes["model"])

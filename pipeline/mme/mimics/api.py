@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mme.checks import Period, PeriodLike, check_choice, check_count, parse_period
+from mme.declaring import check_options
 from mme.errors import MmeError, collect_notes, listing, warn
 from mme.execution.driver import map_boxes
 from mme.execution.settings import Execution
@@ -18,7 +19,7 @@ from mme.formats.space import space_dims, space_of
 from mme.formats.status import Status
 from mme.formats.timeline import holds_period_means
 from mme.mimics.periods import check_order, choose_periods
-from mme.registry import MIMICS, check_options
+from mme.mimics.registry import MIMICS
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 from mme.arrays import Array, Results
 from mme.formats.status import WITHOUT_VALUES, Status, first_fault
 from mme.sampling.diagnostics import diagnose
-from mme.sampling.options import SAVED_SUFFIX, SamplingOptions
+from mme.sampling.fields import SAVED_SUFFIX
+from mme.sampling.options import SamplingOptions
 from mme.sampling.streams import make_streams
 
 LARGEST_RHAT = 1.01

@@ -19,9 +19,9 @@ from mme.formats.ensemble import labels
 from mme.formats.files import Source, name_of
 from mme.formats.provenance import stamp
 from mme.formats.space import space_of
+from mme.methods.registry import METHODS
 from mme.mimics.api import open_ensemble, run_fit
 from mme.mimics.periods import choose_periods
-from mme.registry import METHODS
 from mme.validation.folds import Fold, make_folds, observed_steps
 from mme.validation.settings import ValidateSettings, is_costly
 from mme.validation.skill import YARDSTICK, build_skill

@@ -7,9 +7,11 @@ from typing import Any
 import xarray as xr
 
 from mme.checks import PeriodLike, check_choice, check_count
+from mme.declaring import check_options
 from mme.errors import MmeError
+from mme.methods.registry import METHODS, mimics_for
 from mme.mimics.api import FitSettings, default_mimic
-from mme.registry import METHODS, MIMICS, check_options
+from mme.mimics.registry import MIMICS
 from mme.validation.folds import GIVEN, LEAVE_OUT
 from mme.validation.skill import YARDSTICK
 
@@ -63,12 +65,11 @@ class ValidateSettings:
         methods = self.methods or [
             name
             for name in _USUAL_METHODS
-            if usual in METHODS[name].mimics
-            and (name != "neighbourhood" or "region" not in ensembles[0].dims)
+            if usual in mimics_for(name) and (name != "neighbourhood" or "region" not in ensembles[0].dims)
         ]
         chosen = {}
         for method in methods:
-            mimics = METHODS[method].mimics
+            mimics = mimics_for(method)
             if self.fit.mimic and usual not in mimics:
                 raise MmeError(
                     f"{method} needs --mimic {' or '.join(mimics)}. Leave --mimic out to use that."
@@ -79,11 +80,11 @@ class ValidateSettings:
                 "validate takes one ensemble, or with --method rea-bivariate two: temperature and "
                 f"precipitation. It was given {len(ensembles)}."
             )
-        check_options(self.options, [*dict.fromkeys(chosen.values()), *chosen], MIMICS | METHODS)
+        check_options(self.options, [*dict.fromkeys(chosen.values()), *chosen], {**MIMICS, **METHODS})
         shared = next((mimic for method, mimic in chosen.items() if not is_costly(method, mimic)), "mean")
         return chosen | {YARDSTICK: shared}
 
 
 def is_costly(method: str, mimic: str) -> bool:
     """Whether the method is scored on a subset of the boxes."""
-    return METHODS[method].sampled or mimic == "state-space"
+    return METHODS[method].costly or MIMICS[mimic].costly

@@ -15,8 +15,9 @@ from mme.formats.space import area_weights, region_space, space_dims
 from mme.formats.timeline import holds_period_means
 from mme.methods.api import ProjectSettings, run_project
 from mme.methods.output.request import Request
+from mme.methods.registry import METHODS
 from mme.mimics.api import FitSettings, run_fit
-from mme.registry import METHODS, MIMICS
+from mme.mimics.registry import MIMICS
 from mme.validation.folds import Fold, fold_ensemble, without
 from mme.validation.scores import LEVELS, score
 

@@ -1,1 +1,28 @@
 """The usual summaries of an ensemble, as yardsticks."""
+
+from mme.declaring import Method
+from mme.mimics.kinds import CHANGES
+
+UNCONSTRAINED = Method(
+    name="unconstrained",
+    summary="the models' spread, without observations",
+    assumes="The real change is one more draw from the models' changes, whatever was observed.",
+    takes={CHANGES: f"{__name__}.unconstrained"},
+    uses_observations=False,
+)
+ENSEMBLE_MEAN = Method(
+    name="ensemble-mean",
+    summary="the mean and its standard error",
+    assumes="The models are independent and centred on reality. No error is common to all the models, so "
+    "the interval narrows as models are added.",
+    takes={CHANGES: f"{__name__}.ensemble_mean"},
+    least_models=2,
+    uses_observations=False,
+)
+ENSEMBLE_REGRESSION = Method(
+    name="ensemble-regression",
+    summary="change regressed on the mean",
+    assumes="Reality lies about the line that links the models' changes to their historical means, and the "
+    "observed mean is exact (Sansom et al. 2021).",
+    takes={CHANGES: f"{__name__}.ensemble_regression"},
+)

@@ -5,14 +5,12 @@ from functools import partial
 import xarray as xr
 
 from mme.arrays import Array, Results
+from mme.declaring import Options
 from mme.execution.job import Job
-from mme.methods.baselines.unconstrained import Options
+from mme.methods.baselines import ENSEMBLE_MEAN
 from mme.methods.gaussian.spread import Spread
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary
-
-USES_OBSERVATIONS = False
-LEAST_MODELS = 2
 
 
 def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
@@ -22,4 +20,6 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
 def ensemble_mean(estimate: Array, *, request: Request) -> Results:
     models = Spread.of(estimate)
     S = models.full_rank_cov() / models.count[:, None, None]
-    return student_summary(models.mean, S, request) | {"status": models.status(least=LEAST_MODELS)}
+    return student_summary(models.mean, S, request) | {
+        "status": models.status(least=ENSEMBLE_MEAN.least_models)
+    }

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, diagonal, diagonal_matrix
+from mme.declaring import Options
 from mme.execution.job import Job
-from mme.methods.baselines.unconstrained import Options, unconstrained
+from mme.methods.baselines.unconstrained import unconstrained
 from mme.methods.gaussian.spread import Spread
 from mme.methods.output.request import Request, posterior_job, slope_fields
 from mme.methods.output.summaries import student_summary, variance_factor

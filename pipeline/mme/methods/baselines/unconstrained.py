@@ -1,22 +1,15 @@
 """The models' spread alone: reality as one more draw, with no use of the observations."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import xarray as xr
 
 from mme.arrays import Array, Results
+from mme.declaring import Options
 from mme.execution.job import Job
 from mme.methods.gaussian.spread import Spread
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary, variance_factor
-
-USES_OBSERVATIONS = False
-
-
-@dataclass(frozen=True)
-class Options:
-    pass
 
 
 def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:

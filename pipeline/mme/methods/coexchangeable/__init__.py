@@ -1,1 +1,38 @@
-"""Reality as one more model, on the descriptors of two periods."""
+"""Reality as one more model."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from mme.checks import check_number
+from mme.declaring import Method, Option, Options
+from mme.methods.options import KAPPA
+from mme.mimics.kinds import DESCRIPTORS, TRENDS
+
+
+@dataclass(frozen=True)
+class CoexchangeableOptions(Options):
+    kappa: float = KAPPA.default(1.0)
+
+
+@dataclass(frozen=True)
+class NeighbourhoodOptions(CoexchangeableOptions):
+    radius: float = Option("Width of the pattern.", "KM", partial(check_number, least=1)).default(800.0)
+
+
+COEXCHANGEABLE = Method(
+    name="coexchangeable",
+    summary="reality is like one more model",
+    assumes="Reality is like one more model, with the models' spread multiplied by kappa. Any link between "
+    "past climate and change across the models holds for reality too (Sansom et al. 2021). Models that are "
+    "labelled as relatives count for less.",
+    options_class=CoexchangeableOptions,
+    takes={DESCRIPTORS: f"{__name__}.periods", TRENDS: f"{__name__}.trends"},
+)
+NEIGHBOURHOOD = Method(
+    name="neighbourhood",
+    summary="constrained by the pattern around a box",
+    assumes="Reality is like one more model, and models with alike historical patterns around a box change "
+    "alike in it.",
+    options_class=NeighbourhoodOptions,
+    takes={DESCRIPTORS: f"{__name__}.neighbourhood"},
+)

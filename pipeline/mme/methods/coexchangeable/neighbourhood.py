@@ -4,7 +4,6 @@ Across the models, the change is a Gaussian-process regression on the similarity
 (`patterns`), with a unit nugget. The other descriptors are those of `coexchangeable`.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
@@ -12,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, outer
-from mme.checks import check_number
 from mme.errors import MmeError
 from mme.execution.job import Job
 from mme.formats.files import name_of
 from mme.formats.space import centres
+from mme.methods.coexchangeable import NeighbourhoodOptions
 from mme.methods.coexchangeable import periods as coexchangeable
 from mme.methods.coexchangeable.patterns import Patterns
 from mme.methods.gaussian.noise import signal_to_noise
@@ -30,16 +29,7 @@ STRENGTHS = (1 / 16, 1 / 2, 4.0)
 """Equally likely ratios of the variance that a pattern explains to the variance that it leaves."""
 
 
-@dataclass(frozen=True)
-class Options(coexchangeable.Options):
-    radius: float = 800.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_number("radius", self.radius, least=1)
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: NeighbourhoodOptions, request: Request) -> Job:
     if "region" in fit["cell_area"].dims:
         raise MmeError(
             f"neighbourhood needs a grid, but {name_of(fit)} holds area means. Use --method coexchangeable, "

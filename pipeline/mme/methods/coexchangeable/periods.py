@@ -5,17 +5,17 @@ The changes are regressed on the historical descriptors across the models. The r
 observations. It allows for estimating that spread from a few models, and for relatives among them.
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, apply, complete, diagonal, inverse, outer
-from mme.checks import check_number
-from mme.errors import listing, warn
+from mme.errors import warn
 from mme.execution.job import Field, Job
 from mme.formats.fit import has_observations, kinship_of
+from mme.methods.coexchangeable import CoexchangeableOptions
+from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.gaussian.noise import without_noise
 from mme.methods.gaussian.plug_in import Gaussian, observation_precision, observe
 from mme.methods.gaussian.spread import Spread, gaussian_inputs
@@ -24,26 +24,12 @@ from mme.methods.output.summaries import student_summary, variance_factor
 
 _TOGETHER = {"trend": "mean", "sine": "cosine"}
 """Descriptors that constrain each other's changes. Any other constrains only its own."""
-_FEW_FAMILIES = 5
-"""With fewer, the spread between families is too poorly known for the intervals to be trusted."""
 _SPARE_MODELS = 4
 """A regression on q descriptors needs q + 4 models for its Student-t to have a variance."""
 
 
-@dataclass(frozen=True)
-class Options:
-    kappa: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_number("kappa", self.kappa, above=0)
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
-    _warn_of_few_families(fit)
-    if fit.attrs["mimic"] == "state-space":
-        from mme.methods.yearly import trend as coexchangeable_trend
-
-        return coexchangeable_trend.plan(fit, options, request)
+def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> Job:
+    warn_of_few_families(fit)
     together = constraint_groups(fit)
     models, wanted = int(fit.attrs.get("models_used", fit.sizes["model"])), int(together[0].sum())
     if has_observations(fit) and models < wanted + _SPARE_MODELS:
@@ -58,17 +44,6 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
     )
     extra = slope_fields() | {"constraints": constraints}
     return posterior_job(fit, request, kernel, gaussian_inputs(fit), extra=extra)
-
-
-def _warn_of_few_families(fit: xr.Dataset) -> None:
-    for name, title in (("gcm", "driving GCMs"), ("family", "families")):
-        labels = fit[name].values if name in fit.variables else [""]
-        if all(labels) and len(set(labels)) < min(_FEW_FAMILIES, len(labels)):
-            warn(
-                f"The {len(labels)} models have few {title} ({listing(sorted(set(labels)))}), so the "
-                "intervals may be too narrow. --kappa above 1 widens them."
-            )
-            return
 
 
 def constraint_groups(fit: xr.Dataset) -> Array:

@@ -1,43 +1,29 @@
 """Nested families of models: the revised poor man's version with groups (Demetriou 2015, chapter 4)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, outer
-from mme.checks import check_number
+from mme.declaring import LEAST_MODELS
 from mme.errors import MmeError, warn
 from mme.execution.job import Job
 from mme.formats.ensemble import family_levels
 from mme.formats.files import name_of
-from mme.methods.discrepancy.scales import EARLIER_PAIRS, ScaleOptions, ScaleSource
+from mme.methods.discrepancy import GroupedOptions
+from mme.methods.discrepancy.scales import EARLIER_PAIRS, ScaleSource
 from mme.methods.discrepancy.tree import Tree, estimate_covariances, pass_up
 from mme.methods.gaussian.discrepancy import historical_discrepancy
 from mme.methods.gaussian.plug_in import Gaussian, observation_precision, plug_in_posterior
 from mme.methods.gaussian.priors import PriorSource
 from mme.methods.gaussian.spread import Spread, gaussian_inputs
-from mme.methods.output.request import LEAST_MODELS, Request, posterior_job
+from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary, variance_factor
 
 
-@dataclass(frozen=True)
-class Options(ScaleOptions):
-    K: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.K is not None:
-            check_number("K", self.K, least=0)
-            if self.kappa is not None or self.asks_for_earlier:
-                raise MmeError(
-                    "grouped takes the discrepancy from one source: give -K without --kappa, --centred "
-                    "and --earlier, or leave it out."
-                )
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: GroupedOptions, request: Request) -> Job:
     tree, prior = family_tree(fit), PriorSource.of(fit, options.prior)
     source = ScaleSource.of(fit, options, "grouped") if options.K is None else ScaleSource()
     origin = str(source) if options.K is None else f"the historical discrepancy with K = {options.K:g}"

@@ -1,16 +1,15 @@
 """The poor man's version of Chandler (2013, section 4): estimates plugged into the Gaussian posterior."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, transposed
-from mme.checks import check_number
 from mme.errors import MmeError, listing, warn
 from mme.execution.job import Job
 from mme.formats.paths import PathLike
+from mme.methods.discrepancy import POOR_MANS, PoorMansOptions
 from mme.methods.gaussian.discrepancy import historical_discrepancy
 from mme.methods.gaussian.plug_in import consensus, plug_in_posterior
 from mme.methods.gaussian.priors import PriorSource
@@ -18,20 +17,8 @@ from mme.methods.gaussian.spread import Spread, gaussian_inputs
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary
 
-LEAST_MODELS = 2
 
-
-@dataclass(frozen=True)
-class Options:
-    K: float = 1.0
-    prior: PathLike = "flat"
-    subsets: PathLike | None = None
-
-    def __post_init__(self) -> None:
-        check_number("K", self.K, least=0)
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: PoorMansOptions, request: Request) -> Job:
     prior = PriorSource.of(fit, options.prior)
     subset = None if options.subsets is None else _subset_numbers(fit, options.subsets)
     kernel = partial(poor_mans, K=options.K, prior=prior, subset=subset, request=request)
@@ -59,7 +46,7 @@ def poor_mans(
         observed_J,
         prior(earlier_observed),
     )
-    return student_summary(*posterior, request) | {"status": models.status(least=LEAST_MODELS)}
+    return student_summary(*posterior, request) | {"status": models.status(least=POOR_MANS.least_models)}
 
 
 def subset_covariances(models: Spread, subset: Array) -> Array:

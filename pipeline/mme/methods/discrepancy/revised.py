@@ -1,16 +1,14 @@
 """The revised poor man's version (Demetriou 2015, 3.5.1): Lambda from earlier pairs of periods."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, complete
-from mme.checks import PeriodLike, parse_period
 from mme.execution.job import Job
-from mme.formats.paths import PathLike
 from mme.formats.status import Status
+from mme.methods.discrepancy import REVISED, RevisedOptions
 from mme.methods.gaussian.discrepancy import Bootstrap
 from mme.methods.gaussian.plug_in import consensus, plug_in_posterior
 from mme.methods.gaussian.priors import PriorSource
@@ -18,21 +16,8 @@ from mme.methods.gaussian.spread import Spread, gaussian_inputs
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary
 
-LEAST_MODELS = 2
 
-
-@dataclass(frozen=True)
-class Options:
-    centred: bool = False
-    earlier: PeriodLike | None = None
-    prior: PathLike = "flat"
-
-    def __post_init__(self) -> None:
-        if self.earlier is not None:
-            parse_period("earlier", self.earlier)
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: RevisedOptions, request: Request) -> Job:
     bootstrap = Bootstrap.of(fit, options.earlier, options.centred, "revised")
     kernel = partial(revised, bootstrap=bootstrap, prior=PriorSource.of(fit, options.prior), request=request)
     return posterior_job(
@@ -68,5 +53,5 @@ def revised(
         observed_J,
         prior(earlier_observed),
     )
-    status = models.status((unobserved, Status.NO_OBSERVATIONS), least=LEAST_MODELS)
+    status = models.status((unobserved, Status.NO_OBSERVATIONS), least=REVISED.least_models)
     return student_summary(*posterior, request) | {"status": status}

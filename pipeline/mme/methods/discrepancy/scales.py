@@ -7,35 +7,16 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, masked_mean
-from mme.checks import PeriodLike, check_number, parse_period
 from mme.errors import warn
 from mme.execution.job import Field
 from mme.formats.fit import Periods
-from mme.formats.paths import PathLike
+from mme.methods.discrepancy import ScaleOptions
 from mme.methods.discrepancy.tree import Tree
 from mme.methods.gaussian.discrepancy import LEAST_PAIRS, Bootstrap, second_moment
 from mme.methods.gaussian.earlier import EarlierRecord
 from mme.methods.gaussian.spread import Spread
 
 EARLIER_PAIRS = {"earlier_pairs": Field((), "earlier pairs of periods that the discrepancy rests on", "1")}
-
-
-@dataclass(frozen=True)
-class ScaleOptions:
-    kappa: float | None = None
-    centred: bool = False
-    earlier: PeriodLike | None = None
-    prior: PathLike = "flat"
-
-    def __post_init__(self) -> None:
-        if self.kappa is not None:
-            check_number("kappa", self.kappa, above=0)
-        if self.earlier is not None:
-            parse_period("earlier", self.earlier)
-
-    @property
-    def asks_for_earlier(self) -> bool:
-        return self.centred or self.earlier is not None
 
 
 class Scales(NamedTuple):

@@ -1,26 +1,24 @@
 """The hierarchical emergent constraint of Sansom, Stephenson and Bracegirdle (2021, section 2)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results
-from mme.checks import check_number
 from mme.errors import warn
 from mme.execution.job import Field, Job, box_numbers
 from mme.formats.fit import has_observations, run_models
 from mme.formats.status import Status
-from mme.methods.emergent import model as emergent_model
+from mme.methods.emergent import EmergentOptions
 from mme.methods.emergent.model import Kappas, standardise, with_fixed_slope
 from mme.methods.emergent.sampler import QUANTITIES, advance, start
 from mme.methods.emergent.summaries import change_sd, summarise
 from mme.methods.output.request import Request, posterior_job, slope_fields
 from mme.sampling.chains import Sampler, run_chains
-from mme.sampling.options import SamplingOptions, sampling_coords, sampling_fields
+from mme.sampling.fields import sampling_coords, sampling_fields
 
-LEAST_MODELS = emergent_model.LEAST_MODELS
 _SAVED = {
     "historical": "expected historical climate",
     "change": "change in the expected climate",
@@ -31,30 +29,7 @@ _SAVED = {
 }
 
 
-@dataclass(frozen=True)
-class Options(SamplingOptions):
-    draws: int = 12_000
-    kappa: float = 1.0
-    kappa_discrepancy: float | None = None
-    kappa_variability: float | None = None
-    kappa_obs: float | None = None
-    obs_sd: float = 0.0
-    fixed_slope: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("kappa", "kappa_discrepancy", "kappa_variability", "kappa_obs"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), above=0)
-        check_number("obs_sd", self.obs_sd, least=0)
-
-    @property
-    def kappas(self) -> Kappas:
-        parts = self.kappa_discrepancy, self.kappa_variability, self.kappa_obs
-        return Kappas(*(part or self.kappa for part in parts))
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: EmergentOptions, request: Request) -> Job:
     if has_observations(fit) and fit.sizes["product"] == 1 and not options.obs_sd:
         warn("With one observed product, its measurement error is taken as zero. --obs-sd sets it.")
     inputs = {name: fit[name] for name in ("run_mean", "product_mean", "internal_variance")}
@@ -70,7 +45,7 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
     )
 
 
-def _fields(units: str, options: Options) -> dict[str, Field]:
+def _fields(units: str, options: EmergentOptions) -> dict[str, Field]:
     fields = slope_fields()
     for name, title in (
         ("consensus_historical", _SAVED["consensus_historical"]),
@@ -96,10 +71,12 @@ def emergent(
     box_number: Array,
     *,
     run_model: Array,
-    options: Options,
+    options: EmergentOptions,
     request: Request,
 ) -> Results:
-    data = standardise(run_mean, product_mean, internal_variance, run_model, options.kappas, options.obs_sd)
+    data = standardise(
+        run_mean, product_mean, internal_variance, run_model, Kappas(*options.kappas), options.obs_sd
+    )
     sampler = Sampler(
         lambda models, boxes, origin, scale, streams: start(models, boxes, streams),
         lambda models, boxes, origin, scale, *rest: advance(models, boxes, *rest),
@@ -109,7 +86,7 @@ def emergent(
         warmup=100,
     )
 
-    def run(sampler: Sampler, boxes: Array, options: Options) -> Results:
+    def run(sampler: Sampler, boxes: Array, options: EmergentOptions) -> Results:
         arrays = data.models, boxes, data.origin, data.scale
         return run_chains(sampler, arrays, options, request.seed, box_number, data.status)
 

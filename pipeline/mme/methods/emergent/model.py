@@ -6,8 +6,8 @@ import numpy as np
 
 from mme.arrays import Array, masked_mean
 from mme.formats.status import Status, first_fault
+from mme.methods.emergent import EMERGENT
 
-LEAST_MODELS = 5
 """With fewer, the posterior of the change has no variance."""
 LEAST_REPLICATES = 5
 _VAGUE = 1e-3
@@ -126,7 +126,7 @@ def standardise(
         boxes[name] = value
     status = first_fault(
         (complete == 0, Status.NO_DATA),
-        (complete < LEAST_MODELS, Status.TOO_FEW_MODELS),
+        (complete < EMERGENT.least_models, Status.TOO_FEW_MODELS),
         (~(scale > 1e-12 * np.abs(origin).max(axis=1)), Status.NUMERICAL_FAILURE),
     )
     return Standardised(np.take_along_axis(models, order, axis=1), boxes, origin, scale, status)

@@ -10,8 +10,8 @@ from mme.arrays import Array, masked_mean
 from mme.checks import Period
 from mme.formats.fit import Periods, run_models
 from mme.formats.provenance import settings_of
-from mme.mimics.summary import Summarise, Window, with_changes
-from mme.registry import MIMICS
+from mme.mimics.gaussian.summary import Summarise, Window, with_changes
+from mme.mimics.registry import MIMICS
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, complete, transposed
+from mme.declaring import LEAST_MODELS
 from mme.formats.status import Status, first_fault
-from mme.methods.output.request import LEAST_MODELS
 from mme.relatives import Unrelated
 
 

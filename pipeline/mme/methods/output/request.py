@@ -14,7 +14,6 @@ from mme.formats.fit import descriptor_coords
 
 REQUIRED_QUANTILES = (0.05, 0.5, 0.95)
 _USUAL_QUANTILES = (0.17, 0.83)
-LEAST_MODELS = 3
 
 
 @dataclass(frozen=True)

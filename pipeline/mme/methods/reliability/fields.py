@@ -13,9 +13,10 @@ from mme.formats.ensemble import labels
 from mme.formats.status import Status, first_fault
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import draws_summary
-from mme.sampling.options import SamplingOptions, sampling_coords, sampling_fields
+from mme.methods.reliability import REA
+from mme.sampling.fields import sampling_coords, sampling_fields
+from mme.sampling.options import SamplingOptions
 
-LEAST_MODELS = 5
 """The change is Student-t on about M - 2 degrees of freedom, and has no variance with fewer."""
 
 
@@ -53,7 +54,7 @@ class PeriodMeans(NamedTuple):
         seen = np.isfinite(observed_estimate[:, 0]) & (observed_J[:, 0, 0] > 0)
         status = first_fault(
             (count == 0, Status.NO_DATA),
-            (count < LEAST_MODELS, Status.TOO_FEW_MODELS),
+            (count < REA.least_models, Status.TOO_FEW_MODELS),
             (alike, Status.NO_VARIANCE),
         )
         observed = np.where(seen, observed_estimate[:, 0] - centre, 0.0)

@@ -5,10 +5,7 @@ import xarray as xr
 from mme.execution.job import Job
 from mme.methods.output.request import Request
 from mme.methods.reliability import single as rea
-from mme.methods.reliability.single import LEAST_MODELS, Options
 from mme.sampling.options import SamplingOptions
-
-__all__ = ["LEAST_MODELS", "Options", "plan"]
 
 
 def plan(fit: xr.Dataset, options: SamplingOptions, request: Request) -> Job:

@@ -4,7 +4,6 @@ X_0 ~ N(mu, 1 / lambda_0), X_j ~ N(mu, 1 / lambda_j) and Y_j ~ N(nu + beta (X_j 
 where each reliability lambda_j has its own diffuse prior (23, 24, 27-29).
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,6 @@ from mme.execution.job import Field, Job, box_numbers
 from mme.methods.output.request import Request, slope_fields
 from mme.methods.reliability import chain as rea_chain
 from mme.methods.reliability.fields import (
-    LEAST_MODELS,
     PeriodMeans,
     bias_fields,
     climate_summary,
@@ -27,13 +25,6 @@ from mme.methods.reliability.fields import (
 from mme.methods.reliability.updates import Priors
 from mme.sampling.chains import Sampler, run_chains
 from mme.sampling.options import SamplingOptions
-
-__all__ = ["LEAST_MODELS", "Options", "plan"]
-
-
-@dataclass(frozen=True)
-class Options(SamplingOptions):
-    pass
 
 
 def plan(fit: xr.Dataset, options: SamplingOptions, request: Request, *, hierarchical: bool = False) -> Job:

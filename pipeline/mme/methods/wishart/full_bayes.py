@@ -10,7 +10,8 @@ import xarray as xr
 from mme.arrays import Array
 from mme.execution.job import Job
 from mme.methods.output.request import Request
-from mme.methods.wishart.job import Layout, Options, Variant, plan_variant
+from mme.methods.wishart import WishartOptions
+from mme.methods.wishart.job import Layout, Variant, plan_variant
 
 
 def _blocks(layout: Layout) -> tuple[int, int]:
@@ -25,5 +26,5 @@ def _least_dof(layout: Layout, observed: Array) -> Array:
 VARIANT = Variant("full-bayes", _blocks, _least_dof)
 
 
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
     return plan_variant(VARIANT, fit, options, request)

@@ -1,7 +1,6 @@
 """What `gaussian-bayes` and `full-bayes` share: their options, and the way from a fit to a chain."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -12,28 +11,20 @@ from mme.arrays import Array, Results, diagonal, diagonal_matrix, inverse, posit
 from mme.checks import check_number
 from mme.execution.job import Field, Job, box_numbers
 from mme.formats.status import Status
-from mme.methods.discrepancy.scales import EARLIER_PAIRS, ScaleOptions, Scales, ScaleSource
+from mme.methods.discrepancy.scales import EARLIER_PAIRS, Scales, ScaleSource
 from mme.methods.gaussian.plug_in import Prior
 from mme.methods.gaussian.priors import PriorSource
 from mme.methods.gaussian.spread import Spread, gaussian_inputs
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import draws_summary, moment_summary
+from mme.methods.wishart import WishartOptions
 from mme.methods.wishart.chain import Priors, advance, start
 from mme.methods.wishart.sources import Sources, describe_sources
 from mme.sampling.chains import Sampler, run_chains
-from mme.sampling.options import SamplingOptions, sampling_coords, sampling_fields
+from mme.sampling.fields import sampling_coords, sampling_fields
 
 _WARMUP = 50
 _SAVED = {"historical": "expected historical climate", "change": "change in the expected climate"}
-
-
-@dataclass(frozen=True)
-class Options(SamplingOptions, ScaleOptions):
-    wishart_dof: float | None = None
-
-    def __post_init__(self) -> None:
-        SamplingOptions.__post_init__(self)
-        ScaleOptions.__post_init__(self)
 
 
 class Layout(NamedTuple):
@@ -77,7 +68,7 @@ class Model(NamedTuple):
         return (self.models, *self.sources, *self.priors)
 
 
-def plan_variant(variant: Variant, fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan_variant(variant: Variant, fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
     layout = Layout.of(fit)
     if options.wishart_dof is not None:
         check_number("wishart_dof", options.wishart_dof, least=variant.least_dof(layout, np.ones(1, bool))[0])
@@ -173,7 +164,7 @@ def sample(
     build: Callable[..., tuple[Model, Results]],
     blocks: int,
     layout: Layout,
-    options: Options,
+    options: WishartOptions,
     request: Request,
     **inputs: Array,
 ) -> Results:

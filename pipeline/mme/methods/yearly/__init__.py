@@ -1,1 +1,37 @@
 """Methods on the state-space mimic, which give the climate of each year."""
+
+from dataclasses import dataclass
+
+from mme.checks import check_count
+from mme.declaring import Method, Option, Options
+from mme.errors import MmeError
+from mme.methods.discrepancy import SHARED
+from mme.mimics.kinds import TRENDS
+from mme.sampling.options import DRAWS
+
+_LEAST_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class DriftOptions(Options):
+    draws: int = DRAWS.default(1000)
+    laplace: bool = Option("Normal draws of the parameters, without importance weights.").default(False)
+
+    def __post_init__(self) -> None:
+        check_count("draws", self.draws, least=0)
+        if 0 < self.draws < _LEAST_DRAWS:
+            raise MmeError(
+                f"--draws must be 0, to stay at the mode, or at least {_LEAST_DRAWS}, not {self.draws}."
+            )
+
+
+SHARED_DRIFT = Method(
+    name="shared-drift",
+    summary="a state-space ensemble",
+    assumes=f"{SHARED} That, and each model's own, drift smoothly with time "
+    "(Chandler, Barnes and Brierley 2023).",
+    options_class=DriftOptions,
+    takes={TRENDS: f"{__name__}.shared_drift"},
+    least_models=0,
+    costly=True,
+)

@@ -16,7 +16,7 @@ from mme.formats.status import Status, first_fault
 from mme.formats.timeline import Timeline, steps_within
 from mme.methods.output.request import Request, posterior_job
 from mme.mimics.periods import steps_with_data
-from mme.mimics.state_space_settings import build_design
+from mme.mimics.state_space.settings import build_design
 from mme.statespace.batches import Shapes, blank_results, tile_seconds
 from mme.statespace.priors import Prior
 from mme.statespace.problem import Data, Model

@@ -1,21 +1,20 @@
 """The state-space ensemble model's own posterior (Chandler, Barnes & Brierley 2023, 4.2 to 4.4)."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, diagonal
-from mme.checks import check_count
-from mme.errors import MmeError, warn
+from mme.errors import warn
 from mme.execution.job import Field, Job
 from mme.formats.fit import kinship_of
 from mme.formats.status import Status
+from mme.methods.coexchangeable.trends import BATCH_VALUES, coexchangeable
 from mme.methods.output.request import Request
+from mme.methods.yearly import DriftOptions
 from mme.methods.yearly.job import Boxes, Setting, yearly_job
 from mme.methods.yearly.summaries import summarise_consensus, summarise_paths, summarise_student
-from mme.methods.yearly.trend import BATCH_VALUES, coexchangeable
 from mme.sampling.streams import make_streams
 from mme.statespace.batches import batches, fill
 from mme.statespace.importance import importance_draws, laplace_draws
@@ -24,24 +23,8 @@ from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE, with_unused
 from mme.statespace.problem import Problem, problems
 from mme.statespace.trends import smooth_boxes
 
-LEAST_MODELS = 0
-_LEAST_DRAWS = 100
 
-
-@dataclass(frozen=True)
-class Options:
-    draws: int = 1000
-    laplace: bool = False
-
-    def __post_init__(self) -> None:
-        check_count("draws", self.draws, least=0)
-        if 0 < self.draws < _LEAST_DRAWS:
-            raise MmeError(
-                f"--draws must be 0, to stay at the mode, or at least {_LEAST_DRAWS}, not {self.draws}."
-            )
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: DriftOptions, request: Request) -> Job:
     if options.laplace and not options.draws:
         warn("--laplace has no effect with --draws 0.")
     extra = {}
@@ -62,7 +45,7 @@ def shared_drift(
     results: Results,
     setting: Setting,
     *,
-    options: Options,
+    options: DriftOptions,
     kinship: Array | None,
 ) -> None:
     times = boxes.data.observed.shape[1]
@@ -91,7 +74,7 @@ def _at_mode(boxes: Boxes, setting: Setting) -> Results:
     return results
 
 
-def _over_draws(boxes: Boxes, problem: Problem, setting: Setting, options: Options) -> Results:
+def _over_draws(boxes: Boxes, problem: Problem, setting: Setting, options: DriftOptions) -> Results:
     """Each draw of the parameters gets two opposite paths from the simulation smoother."""
     used, results = setting.model.used, {}
     streams = make_streams(setting.request.seed, boxes.number, 1)[:, 0]

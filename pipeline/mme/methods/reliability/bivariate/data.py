@@ -10,9 +10,9 @@ import numpy as np
 
 from mme.arrays import Array, masked_mean, transposed
 from mme.checks import Period
+from mme.declaring import LEAST_MODELS
 from mme.formats.status import Status, first_fault
-from mme.methods.output.request import LEAST_MODELS
-from mme.mimics.decadal import DECADE, LEAST_DECADES
+from mme.mimics.gaussian.decadal import DECADE, LEAST_DECADES
 
 TREND = 8
 """The Gaussian block: each variable's alpha + a (the models' level), beta and gamma; then both alpha."""

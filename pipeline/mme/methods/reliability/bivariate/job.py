@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results
-from mme.checks import check_count
+from mme.declaring import LEAST_MODELS
 from mme.errors import MmeError, listing, warn
 from mme.execution.job import Job, box_numbers
 from mme.formats.ensemble import labels
@@ -16,14 +16,14 @@ from mme.formats.files import name_of
 from mme.formats.fit import Periods, has_observations
 from mme.formats.space import space_dims
 from mme.formats.status import Status
-from mme.methods.output.request import LEAST_MODELS, Request
+from mme.methods.output.request import Request
+from mme.methods.reliability import BivariateOptions
 from mme.methods.reliability.bivariate import chain, fields
 from mme.methods.reliability.bivariate.data import basis, decade_basis, determines_trend, standardise
 from mme.methods.reliability.fields import reliability_job, unsampled, with_faults
 from mme.methods.reliability.updates import Priors
-from mme.mimics.decadal import DECADE
+from mme.mimics.gaussian.decadal import DECADE
 from mme.sampling.chains import Sampler, run_chains
-from mme.sampling.options import SamplingOptions
 
 _READ = (
     "decadal_mean",
@@ -35,17 +35,6 @@ _READ = (
     "status",
 )
 _KINDS = ("temperature", "precipitation")
-
-
-@dataclass(frozen=True)
-class Options(SamplingOptions):
-    draws: int = 2000
-    elbow: int = 2000
-    """tau_0: the trend may change at the start of this year."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_count("elbow", self.elbow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +50,7 @@ class Design:
 
 def plan(
     fits: tuple[xr.Dataset, xr.Dataset],
-    options: Options,
+    options: BivariateOptions,
     request: Request,
     left_out: tuple[xr.DataArray, xr.DataArray] | None = None,
 ) -> Job:
@@ -166,7 +155,7 @@ def _common_models(temperature: xr.Dataset, precipitation: xr.Dataset) -> list[s
 
 
 def joint_change(
-    box_number: Array, *, design: Design, options: Options, request: Request, **inputs: Array
+    box_number: Array, *, design: Design, options: BivariateOptions, request: Request, **inputs: Array
 ) -> Results:
     def both(name: str, *places: tuple[Array, ...]) -> Array:
         """The two variables side by side on axis 1, at the common ``places`` of the axes after the box."""

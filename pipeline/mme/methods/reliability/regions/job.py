@@ -3,7 +3,6 @@
 A model has one pair of biases and one reliability for all regions, and an interaction with each.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,9 +15,9 @@ from mme.execution.job import Field, Job, box_numbers
 from mme.formats.files import name_of
 from mme.formats.status import Status, first_fault
 from mme.methods.output.request import Request
+from mme.methods.reliability import RegionsOptions
 from mme.methods.reliability import single as rea
 from mme.methods.reliability.fields import (
-    LEAST_MODELS,
     PeriodMeans,
     climate_summary,
     mean_and_sd,
@@ -30,9 +29,8 @@ from mme.methods.reliability.regions import chain as rea_regions_chain
 from mme.methods.reliability.regions.updates import LAMBDA
 from mme.methods.reliability.updates import Priors
 from mme.sampling.chains import LARGEST_RHAT, LEAST_ESS, Sampler, run_chains
-from mme.sampling.options import SAVED_SUFFIX, SamplingOptions
-
-__all__ = ["LEAST_MODELS", "Options", "plan"]
+from mme.sampling.fields import SAVED_SUFFIX
+from mme.sampling.options import SamplingOptions
 
 MOST_REGIONS = 20_000
 _KEPT_VALUES = 32_000_000
@@ -40,12 +38,7 @@ _SUMMARISED_TOGETHER = 100
 _FEW_REGIONS = 20
 
 
-@dataclass(frozen=True)
-class Options(SamplingOptions):
-    draws: int = 2000
-
-
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: RegionsOptions, request: Request) -> Job:
     regions = int((fit["status"].values != Status.NO_DATA).sum())
     if regions == 1:
         warn(
@@ -87,7 +80,7 @@ class Problem(NamedTuple):
         return cls(np.nan_to_num(x), np.nan_to_num(y), 1.0 * np.isfinite(x), observed, precision, variance)
 
 
-def all_regions(box_number: Array, *, options: Options, request: Request, **inputs: Array) -> Results:
+def all_regions(box_number: Array, *, options: RegionsOptions, request: Request, **inputs: Array) -> Results:
     """Where the draws of all regions would not fit in memory, the same chains run again for each block."""
     means = PeriodMeans.of(**inputs)
     regions = np.flatnonzero(means.status == Status.OK)
@@ -113,7 +106,7 @@ def all_regions(box_number: Array, *, options: Options, request: Request, **inpu
 
 
 def _run_block(
-    problem: Problem, first: int, centre: Array, scale: float, options: Options, request: Request
+    problem: Problem, first: int, centre: Array, scale: float, options: RegionsOptions, request: Request
 ) -> Results:
     """Results for as many regions from ``first`` as ``centre`` has. To the core they are one box."""
     size, (regions, models) = len(centre), problem.present.shape

@@ -12,8 +12,8 @@ from mme.formats.ensemble import labels, model_index, observed_or_missing
 from mme.formats.fit import Periods, descriptor_coords, sources
 from mme.formats.status import Status, first_fault
 from mme.formats.timeline import steps_within
-from mme.mimics import earlier
-from mme.mimics.summary import (
+from mme.mimics.gaussian import earlier
+from mme.mimics.gaussian.summary import (
     Summarise,
     Summary,
     Window,

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results
+from mme.declaring import Options
 from mme.errors import MmeError
 from mme.execution.job import Field, Job, Kernel
 from mme.formats.ensemble import labels, model_index, observed_or_missing
@@ -17,9 +18,10 @@ from mme.formats.files import name_of
 from mme.formats.fit import Periods
 from mme.formats.status import Status, first_fault
 from mme.formats.timeline import Timeline, steps_within
-from mme.mimics import mean
+from mme.mimics.gaussian import mean
 from mme.mimics.periods import require_series
-from mme.mimics.state_space_settings import Options, build_design, choose_beliefs, choose_design, forcing_in
+from mme.mimics.state_space import StateSpaceOptions
+from mme.mimics.state_space.settings import build_design, choose_beliefs, choose_design, forcing_in
 from mme.statespace.batches import Shapes, batches, blank_results, fill, tile_seconds
 from mme.statespace.fitting import LAGS, fit_series, merge_products
 from mme.statespace.parameters import NAMES
@@ -41,12 +43,12 @@ class _Layout:
     shapes: Shapes
 
 
-def plan(ensemble: xr.Dataset, options: Options, periods: Periods) -> Job:
+def plan(ensemble: xr.Dataset, options: StateSpaceOptions, periods: Periods) -> Job:
     require_series(ensemble, periods, "state-space", monthly=False, years=5)
     name, year = name_of(ensemble), ensemble["year"].values
     historical, future = steps_within(ensemble, periods.historical), steps_within(ensemble, periods.future)
     # Without the earlier years, the mean mimic keeps no copy of them.
-    means = mean.plan(ensemble.isel(time=slice(historical.start, None)), mean.Options(), periods)
+    means = mean.plan(ensemble.isel(time=slice(historical.start, None)), Options(), periods)
     design = choose_design(means.constants, options, name)
     if design == "observations" and "observed" not in ensemble:
         raise MmeError(f"--design observations needs observations, and {name} has none. Ingest with --obs.")

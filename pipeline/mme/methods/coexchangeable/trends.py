@@ -1,18 +1,20 @@
 """`coexchangeable` on the state-space mimic: reality's trend is like one more model's."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results, symmetric
+from mme.declaring import LEAST_MODELS
 from mme.errors import MmeError, warn
 from mme.execution.job import Field, Job
 from mme.formats.files import name_of
 from mme.formats.fit import has_observations, kinship_of
 from mme.formats.status import Status
-from mme.methods.output.request import LEAST_MODELS, Request
+from mme.methods.coexchangeable import CoexchangeableOptions
+from mme.methods.coexchangeable.families import warn_of_few_families
+from mme.methods.output.request import Request
 from mme.methods.output.summaries import variance_factor
 from mme.methods.yearly.job import Boxes, Setting, yearly_job
 from mme.methods.yearly.summaries import summarise_consensus, summarise_student
@@ -24,7 +26,8 @@ BATCH_VALUES = 400_000
 """In the covariance matrices of one batch."""
 
 
-def plan(fit: xr.Dataset, options: Any, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> Job:
+    warn_of_few_families(fit)
     if fit.attrs["design"] == "observations":
         raise MmeError(
             f"coexchangeable needs the models' trends, but {name_of(fit)} was fitted with "

@@ -1,28 +1,23 @@
 """The mean mimic: each run's period mean, averaged over a model's runs (Sansom et al., section 2)."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, masked_mean
+from mme.declaring import Options
 from mme.errors import warn
 from mme.execution.job import Job
 from mme.formats.ensemble import model_index
 from mme.formats.fit import Periods
 from mme.formats.timeline import holds_period_means
-from mme.mimics.gaussian import plan_gaussian, plan_series
+from mme.mimics.gaussian.job import plan_gaussian, plan_series
+from mme.mimics.gaussian.summary import Summarise, Summary, Window
 from mme.mimics.periods import require_series
-from mme.mimics.summary import Summarise, Summary, Window
 
 _LEAST_REPLICATES = 5
 _NEGLIGIBLE = 1e-6
-
-
-@dataclass(frozen=True)
-class Options:
-    pass
 
 
 def summariser(options: Options) -> Summarise:

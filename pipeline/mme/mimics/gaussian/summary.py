@@ -10,7 +10,7 @@ import xarray as xr
 from mme.arrays import Array, masked_mean, outer
 from mme.checks import Period
 from mme.formats.timeline import steps_within
-from mme.mimics.regression import Regression, regress
+from mme.mimics.gaussian.regression import Regression, regress
 
 
 class Window(NamedTuple):

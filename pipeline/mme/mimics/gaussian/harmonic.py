@@ -7,12 +7,13 @@ import xarray as xr
 
 from mme.execution.job import Job
 from mme.formats.fit import Periods
-from mme.mimics.gaussian import plan_series
-from mme.mimics.linear import Options, summariser
+from mme.mimics.gaussian import RegressionOptions
+from mme.mimics.gaussian.job import plan_series
+from mme.mimics.gaussian.linear import summariser
 from mme.mimics.periods import require_series
 
 
-def plan(ensemble: xr.Dataset, options: Options, periods: Periods) -> Job:
+def plan(ensemble: xr.Dataset, options: RegressionOptions, periods: Periods) -> Job:
     require_series(ensemble, periods, "harmonic", monthly=True, years=2)
     units = ensemble.attrs["variable_units"]
     descriptors = {

@@ -8,14 +8,15 @@ import xarray as xr
 
 from mme.arrays import Array, Results, apply, diagonal_matrix, masked_mean, transposed
 from mme.checks import Period
+from mme.declaring import Options
 from mme.errors import MmeError
 from mme.execution.job import Field, Job, Kernel
 from mme.formats.ensemble import model_index, observed_or_missing
 from mme.formats.files import name_of
 from mme.formats.fit import Periods
 from mme.formats.timeline import steps_within
-from mme.mimics import mean
-from mme.mimics.mean import Options, summariser
+from mme.mimics.gaussian import mean
+from mme.mimics.gaussian.mean import summariser
 from mme.mimics.periods import require_series
 
 __all__ = ["Options", "plan", "summariser"]

@@ -1,9 +1,8 @@
 """The options of the state-space mimic, and the design, forcing and priors that they stand for."""
 
 import math
-import os
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,42 +10,20 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array
-from mme.checks import check_choice, check_number
 from mme.errors import MmeError, listing, warn
 from mme.formats.paths import PathLike
 from mme.formats.timeline import season_months
+from mme.mimics.state_space import StateSpaceOptions
 from mme.statespace.kalman.reduction import Design
 from mme.statespace.parameters import NAMES
 from mme.statespace.priors import Beliefs, uk_precipitation, uk_temperature
 from mme.tables.forcing import read_forcing
 
-DESIGNS = ("exchangeable", "gcm-rcm", "observations")
 _FORM = "a TOML file with lines such as `log_tau0_sq = { mean = -8.3, sd = 3.45 }`"
 _LONGEST_FILLED_GAP = 10
 
 
-@dataclass(frozen=True)
-class Options:
-    forcing: PathLike | None = None
-    priors: PathLike = "scaled"
-    design: str | None = None
-    interactions: bool = False
-    initial_mean: float | None = None
-    log_scale: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("forcing", "priors"):
-            if not isinstance(getattr(self, name), str | os.PathLike | None):
-                raise MmeError(f"--{name} must name a file, not {type(getattr(self, name)).__name__}.")
-        if self.design is not None:
-            check_choice("design", self.design, DESIGNS)
-        if self.initial_mean is not None:
-            check_number("initial_mean", self.initial_mean, above=0 if self.log_scale else None)
-        if self.interactions and self.design not in (None, "gcm-rcm"):
-            raise MmeError(f"--interactions needs --design gcm-rcm, not {self.design}.")
-
-
-def choose_design(sources: xr.Dataset, options: Options, name: str) -> str:
+def choose_design(sources: xr.Dataset, options: StateSpaceOptions, name: str) -> str:
     """As asked; otherwise gcm-rcm where every model has both labels and there are several of each."""
     labels = [sources[factor].values if factor in sources.variables else [""] for factor in ("gcm", "rcm")]
     crossed = all(len(set(values)) > 1 and all(values) for values in labels)
@@ -87,7 +64,7 @@ def forcing_in(path: PathLike, years: Array) -> Array:
     return values
 
 
-def choose_beliefs(ensemble: xr.Dataset, options: Options, name: str) -> Beliefs:
+def choose_beliefs(ensemble: xr.Dataset, options: StateSpaceOptions, name: str) -> Beliefs:
     kind, units = ensemble.attrs.get("variable_kind"), ensemble.attrs["variable_units"]
     if options.log_scale and kind == "temperature":
         raise MmeError(

@@ -1,0 +1,104 @@
+"""How a mimic or a method says what it is.
+
+The command line, the config file, the Python functions and the report all draw on these declarations.
+`mme --help` reads them, so a module that holds one imports nothing numerical.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from importlib import import_module
+from typing import Any
+
+from mme.checks import flag
+from mme.errors import MmeError, warn
+
+LEAST_MODELS = 3
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option, which several classes of `Options` may share. A field's annotation gives its type."""
+
+    help: str
+    metavar: str | None = None
+    check: Callable[[str, Any], object] | None = None
+    """Called with the option's name and any value but None."""
+    unset: str = ""
+    """What a default of None means."""
+
+    def default(self, value: Any) -> Any:
+        return field(default=value, metadata={"option": self})
+
+
+@dataclass(frozen=True)
+class Options:
+    """The base of a class whose fields are each made by `Option.default`."""
+
+    def __post_init__(self) -> None:
+        for one in fields(self):
+            check, value = one.metadata["option"].check, getattr(self, one.name)
+            if check and value is not None:
+                check(one.name, value)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Something that a fit can hold for the methods to work on."""
+
+    holds: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    name: str
+    summary: str
+    assumes: str
+    """In plain words, for the report."""
+    options_class: type[Options] = Options
+    costly: bool = False
+    """Whether `validate` scores it on a subset of the boxes."""
+
+    def option_names(self) -> set[str]:
+        return {one.name for one in fields(self.options_class)}
+
+    def options(self, given: Mapping[str, Any]) -> Any:
+        """The entry's checked options, from those of ``given`` that it takes."""
+        names = self.option_names()
+        return self.options_class(**{n: v for n, v in given.items() if n in names and v is not None})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mimic(Entry):
+    module: str
+    """Holds ``plan(ensemble, options, periods) -> Job``, and is imported when first used."""
+    gives: tuple[Kind, ...]
+    """The richest first."""
+
+    def load(self) -> Any:
+        return import_module(self.module)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Entry):
+    takes: Mapping[Kind, str]
+    """For each kind of fit, the module that holds ``plan(fit, options, request) -> Job``."""
+    fits: int = 1
+    least_models: int = LEAST_MODELS
+    uses_observations: bool = True
+
+    def suits(self, mimic: Mimic) -> bool:
+        return any(kind in self.takes for kind in mimic.gives)
+
+    def load(self, mimic: Mimic) -> Any:
+        return import_module(next(self.takes[kind] for kind in mimic.gives if kind in self.takes))
+
+
+def check_options(given: Mapping[str, Any], chosen: Iterable[str], registry: Mapping[str, Entry]) -> None:
+    """Refuse an option that nothing takes, and warn of one that the ``chosen`` entries ignore."""
+    chosen = list(chosen)
+    used = set().union(*(registry[name].option_names() for name in chosen))
+    for option in (name for name, value in given.items() if value is not None and name not in used):
+        takers = [name for name, entry in registry.items() if option in entry.option_names()]
+        if not takers:
+            raise MmeError(f"There is no option {option!r}. The command's --help lists the options.")
+        warn(f"{flag(option)} has no effect on {', '.join(chosen)}; it applies to {', '.join(takers)}.")

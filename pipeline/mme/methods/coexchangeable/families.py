@@ -1,0 +1,19 @@
+"""What the families of an ensemble mean for its intervals."""
+
+import xarray as xr
+
+from mme.errors import listing, warn
+
+_FEW_FAMILIES = 5
+"""With fewer, the spread between families is too poorly known for the intervals to be trusted."""
+
+
+def warn_of_few_families(fit: xr.Dataset) -> None:
+    for name, title in (("gcm", "driving GCMs"), ("family", "families")):
+        labels = fit[name].values if name in fit.variables else [""]
+        if all(labels) and len(set(labels)) < min(_FEW_FAMILIES, len(labels)):
+            warn(
+                f"The {len(labels)} models have few {title} ({listing(sorted(set(labels)))}), so the "
+                "intervals may be too narrow. --kappa above 1 widens them."
+            )
+            return
