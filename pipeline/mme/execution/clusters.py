@@ -94,11 +94,9 @@ def _connect(execution: Execution, cleanup: ExitStack) -> Any:
 
 
 def _wait_for_worker(client: Any, execution: Execution) -> None:
-    from distributed.exceptions import WorkerStartTimeoutError
-
     try:
         client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
-    except WorkerStartTimeoutError:
+    except TimeoutError:
         hint = ""
         if execution.scheduler in QUEUES and "127.0.0.1" in client.scheduler.address:
             hint = f" Only workers on {socket.gethostname()} can connect until [cluster] names an interface."
