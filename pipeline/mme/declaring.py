@@ -1,15 +1,15 @@
-"""How a mimic or a method says what it is.
+"""How a mimic, a method or a step says what it is and which options it takes.
 
 The command line, the config file, the Python functions and the report all draw on these declarations.
 `mme --help` reads them, so a module that holds one imports nothing numerical.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from importlib import import_module
 from typing import Any
 
-from mme.checks import flag
+from mme.checks import check_choice, flag
 from mme.errors import MmeError, warn
 
 LEAST_MODELS = 3
@@ -25,6 +25,11 @@ class Option:
     """Called with the option's name and any value but None."""
     unset: str = ""
     """What a default of None means."""
+    choices: tuple[str, ...] = ()
+    repeatable: bool = False
+    """Whether the value is a tuple, of which the user may give one item, several or none."""
+    parse: Callable[[Any], Any] | None = None
+    """Turns what the user gave into the field's value, which must itself parse unchanged."""
 
     def default(self, value: Any) -> Any:
         return field(default=value, metadata={"option": self})
@@ -35,10 +40,29 @@ class Options:
     """The base of a class whose fields are each made by `Option.default`."""
 
     def __post_init__(self) -> None:
-        for one in fields(self):
-            check, value = one.metadata["option"].check, getattr(self, one.name)
-            if check and value is not None:
-                check(one.name, value)
+        for one in self.declared():
+            option, value = one.metadata["option"], getattr(self, one.name)
+            if value is not None and option.choices:
+                check_choice(one.name, value, option.choices)
+            if value is not None and option.check:
+                option.check(one.name, value)
+            if option.repeatable:
+                value = _several(value)
+            if value is not None and option.parse:
+                value = option.parse(value)
+            object.__setattr__(self, one.name, value)
+
+    @classmethod
+    def declared(cls) -> list[Field[Any]]:
+        return [one for one in fields(cls) if "option" in one.metadata]
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, Mapping):
+        return tuple(value.items())
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(value)
+    return () if value is None else (value,)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from grid_cases import (
 
 from mme.errors import MmeError
 from mme.grids.api import SpaceSettings
-from mme.grids.settings import METHODS
+from mme.grids.options import METHODS
 from mme.grids.weights.esmf import load_xesmf
 
 needs_cdo = pytest.mark.skipif(not shutil.which("cdo"), reason="cdo is not installed")

@@ -28,8 +28,8 @@ from hypothesis import strategies as st
 
 from mme.execution.store import Store
 from mme.grids.api import SpaceSettings, choose_target
+from mme.grids.options import METHODS
 from mme.grids.read.variable import read_grid
-from mme.grids.settings import METHODS
 from mme.grids.targets import regridding
 from mme.grids.weights.conservative import shared_areas
 

@@ -1,4 +1,4 @@
-"""Command-line options from the declarations of mimics and methods. Left out, each is None."""
+"""Command-line options from their declarations. Left out, each is None, or empty if it is repeatable."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -20,6 +20,11 @@ def options_of(entries: Iterable[Entry]) -> Decorator:
     return group(*(_option(name, found) for name, found in takers.items()))
 
 
+def options_from(declared: Iterable[Field[Any]]) -> Decorator:
+    """Options that belong to a step itself."""
+    return group(*(_option(field.name, {"": field}) for field in declared))
+
+
 def catalogue(title: str, entries: Iterable[Entry]) -> str:
     """A list of the entries, for the end of a command's help."""
     return "\n".join(["\b", f"{title}:", *(f"  {entry.name:<21}{entry.summary}" for entry in entries)])
@@ -28,7 +33,11 @@ def catalogue(title: str, entries: Iterable[Entry]) -> str:
 def _option(name: str, takers: Mapping[str, Field[Any]]) -> Decorator:
     field = next(iter(takers.values()))
     option, types = field.metadata["option"], get_args(field.type) or [field.type]
-    text = f"{option.help}  For {', '.join(takers)}."
+    text = option.help if "" in takers else f"{option.help}  For {', '.join(takers)}."
+    if option.repeatable:
+        return click.option(
+            flag(name), name, multiple=True, metavar=option.metavar, help=f"{text} Repeatable."
+        )
     if bool in types:
         return click.option(flag(name), name, is_flag=True, default=None, help=text)
     defaults: dict[str, list[str]] = defaultdict(list)
@@ -39,5 +48,6 @@ def _option(name: str, takers: Mapping[str, Field[Any]]) -> Decorator:
         usual, *others = sorted(defaults, key=lambda shown: -len(defaults[shown]))
         parts = [usual, *(f"{', '.join(defaults[shown])} {shown}" for shown in others)]
         text += f"  [default: {'; '.join(parts)}]"
-    kind = next((kind for kind in (int, float) if kind in types), str)
+    plain = next((kind for kind in (int, float) if kind in types and not option.parse), str)
+    kind = click.Choice(option.choices) if option.choices else plain
     return click.option(flag(name), name, type=kind, metavar=option.metavar, help=text)

@@ -1,58 +1,31 @@
-"""The options of `mme ingest` that concern space."""
+"""What the options that concern space mean, checked."""
 
-import os
 import re
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
 
-from mme.checks import check_choice, check_number, flag, parse_numbers
+from mme.checks import flag, parse_numbers
 from mme.errors import MmeError
 from mme.grids.geometry.extents import GLOBE, Box
 from mme.grids.geometry.sphere import wrapped
+from mme.grids.options import SpaceOptions
 
 DOMAINS = {"global": GLOBE, "arctic": Box(-180.0, 180.0, 45.0, 90.0), "uk": Box(-11.0, 2.0, 49.0, 61.0)}
 """The box of ``uk`` serves only with --grid; otherwise it is the British National Grid."""
-METHODS = ("conservative", "bilinear", "bicubic", "nearest")
 REGION_SETS = ("giorgi", "srex")
 OBSERVED = "observed"
-_CHOICES = {
-    "regrid": METHODS,
-    "regridder": ("builtin", "xesmf"),
-    "average": ("domain", "hemispheres"),
-    "weights": ("area", "cos-lat"),
-}
 
 
 @dataclass(frozen=True)
-class SpaceSettings:
-    """None means the default."""
-
-    domain: Any = None
-    grid: Any = None
-    regrid: str | None = None
-    regridder: str | None = None
-    regrid_weights: Any = ()
-    average: str | None = None
-    regions: Any = None
-    weights: str | None = None
-    mask: Any = None
-    min_coverage: float | None = None
-
+class SpaceSettings(SpaceOptions):
     def __post_init__(self) -> None:
-        given = self.regrid_weights or ()
-        paths = [given] if isinstance(given, str | os.PathLike) else given
-        object.__setattr__(self, "regrid_weights", tuple(map(str, paths)))
+        super().__post_init__()
+        object.__setattr__(self, "regrid_weights", tuple(map(str, self.regrid_weights)))
         for name, words in (("domain", DOMAINS), ("regions", REGION_SETS), ("mask", (OBSERVED,))):
             if str(getattr(self, name)).lower() in words:
                 object.__setattr__(self, name, str(getattr(self, name)).lower())
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) is not None:
-                check_choice(name, getattr(self, name), choices)
-        if self.min_coverage is not None:
-            check_number("min_coverage", self.min_coverage, least=0)
-            if self.min_coverage > 1:
-                raise MmeError(f"--min-coverage must be a fraction from 0 to 1, not {self.min_coverage!r}.")
+        if self.threshold > 1:
+            raise MmeError(f"--min-coverage must be a fraction from 0 to 1, not {self.min_coverage!r}.")
         _ = self.box
         for name, path, other in self._named_files():
             if not Path(path).is_file():

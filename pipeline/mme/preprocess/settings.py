@@ -1,96 +1,67 @@
-"""The settings of `ingest`, checked before any file is opened."""
+"""The options of `ingest`, checked before any file is opened. `mme --help` reads them."""
 
 import math
 import numbers
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mme.checks import Period, flag, parse_numbers, parse_period
+from mme.declaring import Option, Options
 from mme.errors import MmeError
-from mme.formats.timeline import season_months
-from mme.grids.api import SpaceSettings
-from mme.preprocess.read.identity import experiment_name
-from mme.preprocess.time.seasons import season_name
+from mme.grids.options import SpaceOptions
+
+if TYPE_CHECKING:
+    from mme.grids.settings import SpaceSettings
+
+Pairs = tuple[tuple[str, str], ...]
 
 
-@dataclass(frozen=True)
-class IngestSettings:
-    obs: tuple[str, ...] = ()
-    var: str | None = None
-    obs_var: str | None = None
-    scenario: str | None = None
-    season: str | None = None
-    years: Period | None = None
-    models: tuple[str, ...] = ()
-    exclude: tuple[str, ...] = ()
-    families: str | None = None
-    units: tuple[tuple[str, str], ...] = ()
-    """(WHO, UNITS); WHO is empty where none was given."""
-    select: tuple[tuple[str, str], ...] = ()
-    fill_value: tuple[float, ...] = ()
-    obs_climatology: str | float | None = None
-    skip_bad: bool = False
-    space: SpaceSettings = field(default_factory=SpaceSettings)
-    given: Mapping[str, Any] = field(default_factory=dict)
-    """The options as they came, for the output's record."""
-
-    @classmethod
-    def parse(cls, **options: Any) -> "IngestSettings":
-        given = {name: value for name, value in options.items() if not _is_unset(value)}
-        of_space = {setting.name for setting in fields(SpaceSettings)}
-        own = {name: _PARSERS[name](value) for name, value in given.items() if name not in of_space}
-        for name in ("obs_var", "obs_climatology"):
-            if name in own and "obs" not in own:
-                raise MmeError(f"{flag(name)} is about observations. Give them with --obs.")
-        space = SpaceSettings(**{name: value for name, value in given.items() if name in of_space})
-        return cls(**own, space=space, given=given)
+def _names(parts: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(name.strip() for part in parts for name in str(part).split(",") if name.strip())
 
 
-def _is_unset(value: Any) -> bool:
-    return value is None or value is False or (isinstance(value, tuple | list) and not value)
+def _pairs(parts: Sequence[Any]) -> Pairs:
+    pairs = (part if isinstance(part, tuple) else str(part).rpartition("=")[::2] for part in parts)
+    return tuple((str(who).strip(), str(what).strip()) for who, what in pairs)
 
 
-def _several(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    return tuple(name.strip() for part in _several(value) for name in str(part).split(",") if name.strip())
-
-
-def _pairs(value: Any) -> tuple[tuple[str, str], ...]:
-    texts = [f"{k}={v}" for k, v in value.items()] if isinstance(value, Mapping) else _several(value)
-    return tuple((who.strip(), what.strip()) for who, _, what in (str(t).rpartition("=") for t in texts))
-
-
-def _selections(value: Any) -> tuple[tuple[str, str], ...]:
-    if not all(map(all, pairs := _pairs(value))):
-        raise MmeError(f"--select must be DIM=VALUE, such as plev=85000, not {value!r}.")
+def _selections(parts: Sequence[Any]) -> Pairs:
+    if not all(map(all, pairs := _pairs(parts))):
+        raise MmeError(f"--select must be DIM=VALUE, such as plev=85000, not {parts!r}.")
     return pairs
 
 
-def _units(value: Any) -> tuple[tuple[str, str], ...]:
-    if not all(units for _, units in _pairs(value)):
-        raise MmeError(f"--units must be UNITS or WHO=UNITS, such as K or obs=mm/month, not {value!r}.")
-    return _pairs(value)
+def _units(parts: Sequence[Any]) -> Pairs:
+    if not all(units for _, units in _pairs(parts)):
+        raise MmeError(f"--units must be UNITS or WHO=UNITS, such as K or obs=mm/month, not {parts!r}.")
+    return _pairs(parts)
+
+
+def _scenario(value: Any) -> str:
+    from mme.preprocess.read.identity import experiment_name
+
+    return experiment_name(str(value))
 
 
 def _season(value: Any) -> str:
-    text = str(value).strip().lower()
-    text = {"ann": "annual", "year": "annual", "yearly": "annual", "mon": "monthly"}.get(text, text)
-    return (
-        text
-        if text == "monthly"
-        else season_name(season_months(text if text == "annual" else str(value).strip()))
+    from mme.formats.timeline import season_months
+    from mme.preprocess.time.seasons import season_name
+
+    text = str(value).strip()
+    if text.lower() in ("mon", "monthly"):
+        return "monthly"
+    return season_name(
+        season_months("annual" if text.lower() in ("ann", "annual", "year", "yearly") else text)
     )
 
 
-def _fill_values(value: Any) -> tuple[float, ...]:
-    infinite = [str(part) for part in _several(value) if str(part).lstrip("+-") == "inf"]
-    finite = [part for part in _several(value) if str(part) not in infinite]
+def _fill_values(parts: Sequence[Any]) -> tuple[float, ...]:
+    infinite = [str(part) for part in parts if str(part).lstrip("+-") == "inf"]
+    finite = [part for part in parts if str(part) not in infinite]
     return (*map(float, infinite), *parse_numbers("fill_value", finite))
 
 
@@ -112,19 +83,78 @@ def _climatology(value: Any) -> str | float:
     return number
 
 
-_PARSERS: dict[str, Any] = {
-    "obs": lambda value: tuple(map(os.fspath, _several(value))),
-    "var": str,
-    "obs_var": str,
-    "scenario": lambda value: experiment_name(str(value)),
-    "season": _season,
-    "years": lambda value: parse_period("years", value),
-    "models": _names,
-    "exclude": _names,
-    "families": _families,
-    "units": _units,
-    "select": _selections,
-    "fill_value": _fill_values,
-    "obs_climatology": _climatology,
-    "skip_bad": bool,
-}
+_Repeatable = partial(Option, repeatable=True)
+
+
+@dataclass(frozen=True)
+class IngestSettings(Options):
+    obs: tuple[str, ...] = _Repeatable(
+        "Observations: a file, glob or folder.", "PATH", parse=lambda paths: tuple(map(os.fspath, paths))
+    ).default(None)
+    var: str | None = Option("Variable, such as tas or pr.", "NAME", unset="the only one").default(None)
+    obs_var: str | None = Option("Its name in the observations, if that is unusual.", "NAME").default(None)
+    scenario: str | None = Option(
+        "Such as rcp45 or SSP5-8.5.", "NAME", unset="the only one", parse=_scenario
+    ).default(None)
+    season: str | None = Option(
+        "annual, monthly, a month, or initials such as DJF.",
+        "NAME",
+        unset="annual, or what the files hold",
+        parse=_season,
+    ).default(None)
+    years: Period | None = Option(
+        "Years to keep.", "A-B", unset="all", parse=partial(parse_period, "years")
+    ).default(None)
+    models: tuple[str, ...] = _Repeatable(
+        "Keep only these: names, patterns or MODEL/MEMBER.", "A,B", parse=_names
+    ).default(None)
+    exclude: tuple[str, ...] = _Repeatable(
+        "Leave out these, written in the same way.", "A,B", parse=_names
+    ).default(None)
+    families: str | None = Option(
+        "Table of families; auto takes institutes or driving GCMs.", "FILE|auto", parse=_families
+    ).default(None)
+    units: Pairs = _Repeatable(
+        "Units, where files give none or false ones. WHO is obs, models, a model or a file.",
+        "[WHO=]UNITS",
+        parse=_units,
+    ).default(None)
+    fill_value: tuple[float, ...] = _Repeatable(
+        "An undeclared mark of missing data.", "NUMBER", parse=_fill_values
+    ).default(None)
+    select: Pairs = _Repeatable(
+        "Take one value of an extra dimension.", "DIM=VALUE", parse=_selections
+    ).default(None)
+    obs_climatology: str | float | None = Option(
+        "Add this to observed anomalies.", "FILE|NUMBER", parse=_climatology
+    ).default(None)
+    skip_bad: bool = Option("Leave out faulty files and record them, instead of stopping.").default(False)
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The options as they came, those of space too, for the output's record."""
+
+    @classmethod
+    def parse(cls, **options: Any) -> "IngestSettings":
+        """From any of ``OPTIONS``, by name."""
+        given = {name: value for name, value in options.items() if not _is_unset(value)}
+        settings = cls(
+            **{one.name: given[one.name] for one in cls.declared() if one.name in given}, given=given
+        )
+        for name in ("obs_var", "obs_climatology"):
+            if name in given and not settings.obs:
+                raise MmeError(f"{flag(name)} is about observations. Give them with --obs.")
+        _ = settings.space
+        return settings
+
+    @cached_property
+    def space(self) -> "SpaceSettings":
+        from mme.grids.settings import SpaceSettings
+
+        names = {one.name for one in SpaceOptions.declared()}
+        return SpaceSettings(**{name: value for name, value in self.given.items() if name in names})
+
+
+OPTIONS = (*IngestSettings.declared(), *SpaceOptions.declared())
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or value is False or (isinstance(value, tuple | list) and not value)
