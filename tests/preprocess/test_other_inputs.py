@@ -50,7 +50,7 @@ def test_a_wide_table_and_tables_that_need_units(tmp_path):
 
 def test_a_table_of_observations_goes_with_averaged_grids(tmp_path):
     model, obs = cmip(tmp_path), table(tmp_path / "o.csv", "year,anomaly", [(2000, 0.25), (2001, -0.5)])
-    assert "--obs-climatology" in refusal(model, obs=obs, average="domain")
+    assert ingest(model, obs=obs, average="domain")["is_anomaly"].item() == 1
     assert "Give --average" in refusal(model, obs=obs, obs_climatology=14)
     ensemble = ingest(model, obs=obs, average="domain", obs_climatology=14)
     np.testing.assert_allclose(ensemble["observed"].values.ravel(), [14.25, 13.5, np.nan])

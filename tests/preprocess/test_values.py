@@ -1,5 +1,8 @@
 """Names, units, packing, fill values, extra dimensions and observed anomalies."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import netCDF4
 import numpy as np
 import pytest
@@ -18,6 +21,10 @@ from made_files import (
     series,
     write,
 )
+
+from mme.formats.describe import describe_file
+from mme.formats.ensemble import anomaly_products, observed_error_or_missing
+from mme.preprocess.read.tabular import scan_table
 
 STEPS = months(2000, 2002)
 CELSIUS = np.array([celsius(*step) for step in STEPS])
@@ -212,7 +219,11 @@ def test_era5_has_valid_time_number_and_expver(tmp_path):
 def test_observed_anomalies_are_noticed_and_take_a_number(tmp_path, name, units, attributes):
     model = cmip(tmp_path)
     obs = monthly(tmp_path / "obs.nc", name=name, units=units, values=0.5, variable=attributes)
-    assert "--obs-climatology" in refusal(model, obs=obs)
+    mixed = ingest(model, obs=[obs, monthly(tmp_path / "whole.nc")])
+    assert (anomaly_products(mixed), mixed["is_anomaly"].dtype) == (["obs"], np.int8)
+    assert series(mixed, field="observed")[2001] == pytest.approx(0.5)
+    assert "anomalies, with no level: obs" in describe_file(mixed)
+    assert not anomaly_products(ingest(model, obs=obs, obs_climatology=14))
     for number in (14, "287.15"):
         assert series(ingest(model, obs=obs, obs_climatology=number), field="observed")[
             2001
@@ -287,4 +298,38 @@ def test_dates_may_be_columns_of_year_month_and_day(tmp_path):
 
 def test_large_anomalies_are_noticed_in_a_cold_climate(tmp_path):
     obs = monthly(tmp_path / "obs.nc", units="degC", values=2.0)
-    assert "seems to hold anomalies" in refusal(cmip(tmp_path, values=265.0), obs=obs)
+    assert anomaly_products(ingest(cmip(tmp_path, values=265.0), obs=obs)) == ["obs"]
+
+
+def test_anomalies_beside_anomalies_are_comparable(tmp_path):
+    anomalies = {"name": "tas_anomaly", "values": 0.5}
+    ensemble = ingest(cmip(tmp_path, **anomalies), obs=monthly(tmp_path / "obs.nc", **anomalies))
+    assert not anomaly_products(ensemble)
+
+
+def test_negative_rain_is_an_anomaly_unless_it_marks_a_gap(tmp_path):
+    rain = {"name": "pr", "units": "mm/day"}
+    model, values = cmip(tmp_path, values=CELSIUS, **rain), CELSIUS[:, None, None] + AREA
+    obs = monthly(tmp_path / "obs.nc", values=values - CELSIUS.mean(), **rain)
+    assert anomaly_products(ingest(model, obs=obs)) == ["obs"]
+    values[:, 0, 0] = -9
+    assert "--fill-value" in refusal(model, obs=monthly(tmp_path / "gaps.nc", values=values, **rain))
+
+
+def test_stated_errors_are_averaged_and_scaled_but_not_shifted(tmp_path, monkeypatch):
+    def with_errors(path, request):
+        found = scan_table(path, request)
+        return (
+            [replace(one, errors=np.full_like(one.values, 0.9)) for one in found]
+            if "sure" in Path(path).name
+            else found
+        )
+
+    monkeypatch.setattr("mme.preprocess.read.scan.scan_table", with_errors)
+    rows = "".join(f"2001,{month},55\n" for month in range(1, 13))
+    for name in ("sure", "vague"):
+        (tmp_path / f"{name}.csv").write_text(f"year,month,tas\n{rows}")
+    ensemble = ingest(cmip(tmp_path), obs=tmp_path / "*.csv", units="obs=degF", average="domain")
+    wanted = [[np.nan, 0.5, np.nan], [np.nan] * 3]
+    np.testing.assert_allclose(observed_error_or_missing(ensemble)[..., 0], wanted)
+    assert observed_error_or_missing(ensemble.drop_vars("observed_error")).isnull().all()

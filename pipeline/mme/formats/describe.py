@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from mme.formats.ensemble import anomaly_products
 from mme.formats.files import kind_of, name_of
 from mme.formats.space import area_weights, space_dims
 from mme.formats.status import describe
@@ -30,6 +31,8 @@ def describe_file(dataset: xr.Dataset) -> str:
             f"{len(set(dataset['model'].values))} models, {dataset.sizes['run']} runs, "
             f"{dataset.sizes.get('product', 0)} observed products, {dataset.sizes['time']} steps in {years}"
         )
+        if anomalies := anomaly_products(dataset):
+            lines.append(f"observed as anomalies, with no level: {', '.join(anomalies)}")
     if "mimic" in attrs:
         method = f"{attrs['method']} on the " if kind == "posterior" else ""
         models = attrs.get("models_used", dataset.sizes.get("model"))

@@ -59,6 +59,8 @@ def build_ensemble(
     runs: Sequence[Run],
     observed: Any = None,
     products: Sequence[str] = (),
+    is_anomaly: Sequence[bool] = (),
+    observed_error: Any = None,
     timeline: Timeline,
     space: xr.Dataset,
     quantity: Quantity,
@@ -74,6 +76,18 @@ def build_ensemble(
             ensemble[name] = xr.Variable((source, "time", *dims), values, attributes)
     if observed is not None:
         ensemble.coords["product"] = labels("product", products, "observed product")
+        ensemble["is_anomaly"] = xr.Variable(
+            "product",
+            np.array(is_anomaly or [False] * len(products), dtype="i1"),
+            {
+                "long_name": "whether the product lacks the level that the runs have",
+                "flag_values": np.array([0, 1], dtype="i1"),
+                "flag_meanings": "comparable anomaly",
+            },
+        )
+    if observed_error is not None:
+        attributes = {"long_name": f"standard error of observed {title}", "units": quantity.units}
+        ensemble["observed_error"] = xr.Variable(("product", "time", *dims), observed_error, attributes)
     columns = {name: [getattr(run, name) for run in runs] for name in ("model", "member")}
     known = {name: [getattr(run, name) for run in runs] for name in ("institute", "gcm", "rcm")}
     for level in range(max(len(run.families) for run in runs)):
@@ -108,3 +122,18 @@ def observed_or_missing(ensemble: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(
         missing, {"product": labels("product", ["none"], "observed product")}, ("product", *dims)
     )
+
+
+def anomaly_products(ensemble: xr.Dataset) -> list[str]:
+    """The products that are anomalies beside absolute runs, and so say nothing of the level."""
+    if "is_anomaly" not in ensemble.variables:
+        return []
+    return [str(name) for name in ensemble["product"].values[ensemble["is_anomaly"].values == 1]]
+
+
+def observed_error_or_missing(ensemble: xr.Dataset) -> xr.DataArray:
+    """The standard error of each value of `observed_or_missing`, NaN where it is unknown."""
+    observed = observed_or_missing(ensemble)
+    if "observed_error" in ensemble and ensemble.sizes["product"]:
+        return ensemble["observed_error"]
+    return xr.DataArray(np.broadcast_to(np.nan, observed.shape), observed.coords, observed.dims)

@@ -1,6 +1,7 @@
-"""Observed anomalies: noticing them, and adding a climatology."""
+"""Observed anomalies: noticing them, and marking them or adding a climatology."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,20 +12,28 @@ from mme.formats.ensemble import Quantity
 from mme.preprocess.assemble.results import Result
 from mme.preprocess.read.holdings import Holding
 from mme.preprocess.time.seasons import decode_steps
-from mme.preprocess.values.units import ZERO_CELSIUS
+from mme.preprocess.values.units import ZERO_CELSIUS, conversion_of
 from mme.preprocess.values.variables import PRECIPITATION, TEMPERATURE
 
 _COMPARED_VALUES = 2**21
 _COMPARED_RUNS = 5
-_REMEDY = "Give the climatology to add to them with --obs-climatology FILE or NUMBER."
 
 
-def refuse_labelled_anomalies(models: Sequence[Holding], observed: Sequence[Holding]) -> None:
-    anomalies = sorted({holding.path for holding in observed if _is_anomaly(holding)})
-    if anomalies and not any(map(_is_anomaly, models)) and any(_is_large(holding) for holding in models):
-        raise MmeError(
-            f"{listing(anomalies)} holds anomalies, but the models hold absolute values. {_REMEDY}"
-        )
+def presume_anomaly(holding: Holding, units: str, *, expected: bool) -> Holding:
+    """Mark observations that cannot be absolute in ``units``. A climatology makes anomalies ``expected``."""
+    meaning, sample = holding.meaning, holding.sample
+    if sample is None or meaning.anomaly:
+        return holding
+    if meaning.kind == TEMPERATURE:
+        in_kelvin = getattr(conversion_of(units, meaning.kind), "offset", 0) < -200
+        evident = in_kelvin and abs(sample.median) < (15 if expected else 3)
+    else:
+        evident = meaning.kind == PRECIPITATION and sample.low < -0.05 * sample.high
+    if not evident:
+        return holding
+    note = f"its values cannot be absolute in {units}, so they are taken as anomalies"
+    notes = holding.notes if expected else (*holding.notes, note)
+    return replace(holding, meaning=replace(meaning, anomaly=True), notes=notes)
 
 
 def _is_anomaly(holding: Holding) -> bool:
@@ -66,24 +75,31 @@ def looks_like_anomalies(product: Result, runs: Sequence[Result], quantity: Quan
     return _size(own) < 0.15 * _size(theirs) and bool(np.nanmin(product.at(product.present[:24])) < 0)
 
 
-def compare_with_models(product: Result, runs: Sequence[Result], quantity: Quantity) -> None:
-    """Stop for anomalies, and warn of a difference too large for a bias."""
+def lacks_level(product: Result, runs: Sequence[Result], quantity: Quantity) -> bool:
+    """Whether a product is anomalies beside absolute models. Warns of a difference too large for a bias."""
     name, paths = product.plan.source.name, listing({holding.path: None for holding in product.plan.used}, 3)
     own, theirs = _means(product, runs)
+    models = [holding for run in runs for holding in run.plan.used]
+    said = [_is_anomaly(holding) for holding in product.plan.used]
+    marked = any(said) and not any(map(_is_anomaly, models)) and any(map(_is_large, models))
     if not own.size:
         warn(f"{name} has no box in common with the models.")
-        return
+        return marked
     levels = f"averages {own.mean():.3g} {quantity.units} where the models average {theirs.mean():.3g}"
-    if looks_like_anomalies(product, runs, quantity):
+    if marked and quantity.kind == PRECIPITATION and _is_absolute(product, runs, quantity):
         raise MmeError(
-            f"{paths} {levels}, so it seems to hold anomalies. {_REMEDY} If they are absolute, give 0."
+            f"{paths} seems to hold anomalies, but {levels}. If a negative value marks missing data, "
+            "give it as --fill-value."
         )
+    if marked or looks_like_anomalies(product, runs, quantity):
+        return True
     if quantity.kind == TEMPERATURE:
         odd = abs(own.mean() - theirs.mean()) > (2.5 if _size(own) < 1 else 10)
     else:
         odd = quantity.kind == PRECIPITATION and not own.mean() / 5 <= theirs.mean() <= own.mean() * 5
     if odd:
         warn(f"{name} {levels}. Check the units (--units), and for anomalies give --obs-climatology.")
+    return False
 
 
 def observed_loaders(
@@ -91,8 +107,6 @@ def observed_loaders(
 ) -> list[Callable[[Array], Array]]:
     """For each product, a function from codes to values, with the climatology added where it is due."""
     if climatology is None:
-        for product in products:
-            compare_with_models(product, runs, quantity)
         return [product.at for product in products]
     due = [
         any(map(_is_anomaly, product.plan.used)) or looks_like_anomalies(product, runs, quantity)

@@ -9,7 +9,6 @@ from mme.errors import MmeError, collect_notes
 from mme.execution.settings import Execution
 from mme.execution.store import Piece
 from mme.formats.provenance import stamp
-from mme.preprocess.assemble.anomalies import refuse_labelled_anomalies
 from mme.preprocess.assemble.coverage import choose_season, plan_sources
 from mme.preprocess.assemble.destination import Destination
 from mme.preprocess.assemble.ensemble import as_lines, assemble
@@ -33,8 +32,6 @@ def run_ingest(paths: Sequence[str], settings: IngestSettings, execution: Execut
             settings.families if settings.families in (None, "auto") else read_families(settings.families)
         )
         inputs = gather(paths, settings, execution, ledger)
-        if settings.obs_climatology is None:
-            refuse_labelled_anomalies(inputs.holdings["models"], inputs.holdings["obs"])
         with collect_notes(silent=True):
             # A table that names none of the models is refused before the long work.
             label_runs([holding.identity for holding in inputs.holdings["models"]], families)

@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from mme.formats.ensemble import build_ensemble, labels
-from mme.preprocess.assemble.anomalies import observed_loaders
+from mme.preprocess.assemble.anomalies import lacks_level, observed_loaders
 from mme.preprocess.assemble.destination import Destination
 from mme.preprocess.assemble.inputs import Inputs
 from mme.preprocess.assemble.plan import full_axis
 from mme.preprocess.assemble.results import Result, stack
+from mme.preprocess.assemble.uncertainty import error_loader
 from mme.preprocess.choose.families import label_runs
 from mme.preprocess.time.seasons import timeline_of
 from mme.tables.families import Families
@@ -33,11 +34,16 @@ def assemble(
     axis = full_axis(np.concatenate([result.plan.codes for result in (*runs, *products)]), season)
     climatology = results["climatology"][0] if isinstance(obs_climatology, str) else obs_climatology
     loaders = observed_loaders(products, runs, climatology, inputs.quantity)
+    errors = []
+    if any(holding.errors is not None for product in products for holding in product.plan.used):
+        errors = [error_loader(product.plan, season, destination) for product in products]
     ensemble = build_ensemble(
         simulated=stack([run.at for run in runs], axis, season, destination.shape),
         runs=label_runs([run.plan.source.identity for run in runs], families),
         observed=stack(loaders, axis, season, destination.shape) if products else None,
         products=[product.plan.source.name for product in products],
+        is_anomaly=[climatology is None and lacks_level(p, runs, inputs.quantity) for p in products],
+        observed_error=stack(errors, axis, season, destination.shape) if errors else None,
         timeline=timeline_of(axis, season),
         space=destination.space,
         quantity=inputs.quantity,

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from mme.errors import MmeError, listing, warn
 from mme.execution.settings import Execution
 from mme.formats.ensemble import Quantity
+from mme.preprocess.assemble.anomalies import presume_anomaly
 from mme.preprocess.assemble.plan import conversion_for
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
-from mme.preprocess.choose.overrides import settle_units
+from mme.preprocess.choose.overrides import settle_units, units_in_force
 from mme.preprocess.choose.selection import (
     choose_models,
     choose_observed_experiments,
@@ -122,16 +123,12 @@ def _interpret(
     cast = [(role, holding) for role, scan in scans.items() for holding in scan.holdings]
     kind = _kind([holding for _, holding in cast], variable, settings)
     for number, (role, holding) in enumerate(cast):
-        meaning, sample = holding.meaning, holding.sample
-        if role == "obs" and settings.obs_climatology is not None and sample is not None:
-            in_kelvin = (
-                kind == TEMPERATURE and getattr(conversion_of(meaning.units, kind), "offset", 0) < -200
-            )
-            if (in_kelvin and abs(sample.median) < 15) or (
-                kind == PRECIPITATION and sample.low < -0.05 * sample.high
-            ):
-                meaning = replace(meaning, anomaly=True)
-        cast[number] = (role, replace(holding, meaning=replace(meaning, kind=meaning.kind or kind)))
+        holding = replace(holding, meaning=replace(holding.meaning, kind=holding.meaning.kind or kind))
+        if role == "obs":
+            expected = settings.obs_climatology is not None
+            units = units_in_force(holding, role, () if expected else settings.units)
+            holding = presume_anomaly(holding, units, expected=expected)
+        cast[number] = (role, holding)
     outcomes = settle_units(cast, settings.units)
     faults = [outcome for outcome in outcomes if isinstance(outcome, Fault)]
     # One line for a table or a many-member file, however many of its runs are at fault.

@@ -41,6 +41,12 @@ def settle_units(cast: Cast, overrides: Sequence[tuple[str, str]]) -> list[Holdi
     return settled
 
 
+def units_in_force(holding: Holding, role: str, overrides: Sequence[tuple[str, str]]) -> str:
+    """The units that a holding would get if its own were not plausible."""
+    named = [units for who, units in overrides if who and _is_named(holding, role, who)]
+    return [holding.meaning.units, *(units for who, units in overrides if not who), *named][-1]
+
+
 def _override(holding: Holding, own: Holding | Fault, units: str) -> Holding | Fault:
     meaning = holding.meaning
     confirms = conversion_of(units, meaning.kind) == conversion_of(meaning.units, meaning.kind)

@@ -66,6 +66,8 @@ class Holding:
     """None if every value looked at is missing."""
     field: Field | None = None
     values: Array | None = None
+    errors: Array | None = None
+    """The standard error of each of ``values``, in their units; NaN where it is unknown."""
     grid: "SourceGrid | None" = None
     """None for area means, which have ``regions``: one empty name where the file gives none."""
     regions: tuple[str, ...] = ("",)
