@@ -11,6 +11,7 @@ from typing import Any
 
 from mme.checks import check_choice, flag
 from mme.errors import MmeError, warn
+from mme.papers import Paper
 
 LEAST_MODELS = 3
 
@@ -72,12 +73,25 @@ class Kind:
     holds: str
 
 
+@dataclass(frozen=True)
+class Overconfidence:
+    """What `validate` has shown of a method whose intervals are too narrow."""
+
+    held: str
+    """Completes "its 90 % intervals held"."""
+    remedy: str = "Use the default method"
+    only_with: str = ""
+    """A variable of the posterior, if the fault lies only where that is positive."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Entry:
     name: str
     summary: str
     assumes: str
     """In plain words, for the report."""
+    papers: tuple[Paper, ...] = ()
+    """What the report cites for it."""
     options_class: type[Options] = Options
     costly: bool = False
     """Whether `validate` scores it on a subset of the boxes."""
@@ -109,6 +123,7 @@ class Method(Entry):
     fits: int = 1
     least_models: int = LEAST_MODELS
     uses_observations: bool = True
+    overconfident: Overconfidence | None = None
 
     def suits(self, mimic: Mimic) -> bool:
         return any(kind in self.takes for kind in mimic.gives)

@@ -18,6 +18,7 @@ from mme.formats.fit import has_observations
 from mme.formats.provenance import stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
+from mme.methods.cautions import overconfidence
 from mme.methods.output.finishing import finish
 from mme.methods.output.request import Request
 from mme.methods.registry import DEFAULT_METHOD, METHODS, mimics_for
@@ -147,3 +148,5 @@ def review_posterior(posterior: xr.Dataset, method: str) -> None:
         )
     if (status != Status.OK).any():
         warn(f"Some boxes are flagged in `status`: {describe(status)}.")
+    if caution := overconfidence(posterior, method):
+        warn(caution)

@@ -18,6 +18,7 @@ from mme.reports import records
 from mme.reports.assumptions import assumptions
 from mme.reports.headline import headline
 from mme.reports.markup import Html, bullets, join, section, tag
+from mme.reports.methods import methods_and_references
 from mme.version import VERSION
 
 _DPI = 150
@@ -131,6 +132,7 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
         section("Validation", validation),
         section("Warnings", records.notes(study)),
         section("How this was made", records.commands(study)),
+        section("Methods, for a paper", methods_and_references(study)),
     ]
 
 

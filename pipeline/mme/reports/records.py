@@ -16,6 +16,7 @@ from mme.formats.fit import PERIODS
 from mme.formats.provenance import settings_of
 from mme.formats.space import area_weights, space_dims
 from mme.formats.status import Status, describe
+from mme.methods.cautions import overconfidence
 from mme.reports.markup import Html, bullets, folded, table, tag
 from mme.validation.skill import YARDSTICK
 
@@ -134,6 +135,8 @@ def cautions(inputs: Inputs) -> list[Html]:
             messages.append(
                 f"{name}: {flagged.size:,} of {status.size:,} results are flagged ({describe(flagged)})."
             )
+        if caution := overconfidence(posterior, str(posterior.attrs.get("method"))):
+            messages.append(caution)
         for skill in inputs.of("skill"):
             for method, coverage, overconfident in zip(
                 *(skill[v].values for v in ("method", "coverage", "overconfident")), strict=True

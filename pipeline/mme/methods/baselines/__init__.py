@@ -1,7 +1,8 @@
 """The usual summaries of an ensemble, as yardsticks."""
 
-from mme.declaring import Method
+from mme.declaring import Method, Overconfidence
 from mme.mimics.kinds import CHANGES
+from mme.papers import DEMETRIOU, SANSOM
 
 UNCONSTRAINED = Method(
     name="unconstrained",
@@ -18,11 +19,14 @@ ENSEMBLE_MEAN = Method(
     takes={CHANGES: f"{__name__}.ensemble_mean"},
     least_models=2,
     uses_observations=False,
+    papers=(DEMETRIOU,),
+    overconfident=Overconfidence("a third of the changes or fewer"),
 )
 ENSEMBLE_REGRESSION = Method(
     name="ensemble-regression",
     summary="change regressed on the mean",
     assumes="Reality lies about the line that links the models' changes to their historical means, and the "
-    "observed mean is exact (Sansom et al. 2021).",
+    "observed mean is exact.",
     takes={CHANGES: f"{__name__}.ensemble_regression"},
+    papers=(SANSOM,),
 )

@@ -7,6 +7,7 @@ from mme.checks import check_number
 from mme.declaring import Method, Option, Options
 from mme.methods.options import KAPPA
 from mme.mimics.kinds import DESCRIPTORS, TRENDS
+from mme.papers import SANSOM
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,11 @@ COEXCHANGEABLE = Method(
     name="coexchangeable",
     summary="reality is like one more model",
     assumes="Reality is like one more model, with the models' spread multiplied by kappa. Any link between "
-    "past climate and change across the models holds for reality too (Sansom et al. 2021). Models that are "
+    "past climate and change across the models holds for reality too. Models that are "
     "labelled as relatives count for less.",
     options_class=CoexchangeableOptions,
     takes={DESCRIPTORS: f"{__name__}.periods", TRENDS: f"{__name__}.trends"},
+    papers=(SANSOM,),
 )
 NEIGHBOURHOOD = Method(
     name="neighbourhood",
@@ -35,4 +37,5 @@ NEIGHBOURHOOD = Method(
     "alike in it.",
     options_class=NeighbourhoodOptions,
     takes={DESCRIPTORS: f"{__name__}.neighbourhood"},
+    papers=(SANSOM,),
 )

@@ -6,6 +6,7 @@ from mme.checks import check_not_negative, check_positive
 from mme.declaring import Method, Option
 from mme.methods.options import KAPPA
 from mme.mimics.kinds import DESCRIPTORS
+from mme.papers import SANSOM
 from mme.sampling.options import DRAWS, SamplingOptions
 
 
@@ -34,9 +35,10 @@ EMERGENT = Method(
     name="emergent",
     summary="Sansom's emergent constraint",
     assumes="Reality departs from the models' consensus as a model does, times kappa. The link between past "
-    "and future climate across the models holds for reality too (Sansom et al. 2021).",
+    "and future climate across the models holds for reality too.",
     options_class=EmergentOptions,
     takes={DESCRIPTORS: f"{__name__}.job"},
     least_models=5,
     costly=True,
+    papers=(SANSOM,),
 )

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from mme.declaring import Method, Option
-from mme.methods.discrepancy import SHARED, ScaleOptions
+from mme.methods.discrepancy import FROM_EARLIER_PAIRS, SHARED, ScaleOptions
 from mme.mimics.kinds import DESCRIPTORS
+from mme.papers import CHANDLER, DEMETRIOU
 from mme.sampling.options import SamplingOptions
 
 
@@ -18,16 +19,20 @@ class WishartOptions(SamplingOptions, ScaleOptions):
 GAUSSIAN_BAYES = Method(
     name="gaussian-bayes",
     summary="Wishart priors",
-    assumes=f"{SHARED} The covariances are uncertain, with Wishart priors (Demetriou 2015).",
+    assumes=f"{SHARED} The covariances are uncertain, with Wishart priors.",
     options_class=WishartOptions,
     takes={DESCRIPTORS: f"{__name__}.gaussian_bayes"},
     costly=True,
+    papers=(CHANDLER, DEMETRIOU),
+    overconfident=FROM_EARLIER_PAIRS,
 )
 FULL_BAYES = Method(
     name="full-bayes",
     summary="Wishart and gamma priors",
-    assumes=f"{SHARED} The covariances have Wishart priors, and the noise gamma ones (Demetriou 2015).",
+    assumes=f"{SHARED} The covariances have Wishart priors, and the noise gamma ones.",
     options_class=WishartOptions,
     takes={DESCRIPTORS: f"{__name__}.full_bayes"},
     costly=True,
+    papers=(CHANDLER, DEMETRIOU),
+    overconfident=FROM_EARLIER_PAIRS,
 )

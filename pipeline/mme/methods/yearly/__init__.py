@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from mme.checks import check_count
-from mme.declaring import Method, Option, Options
+from mme.declaring import Method, Option, Options, Overconfidence
 from mme.errors import MmeError
 from mme.methods.discrepancy import SHARED
 from mme.mimics.kinds import TRENDS
+from mme.papers import BARNES
 from mme.sampling.options import DRAWS
 
 _LEAST_DRAWS = 100
@@ -28,10 +29,11 @@ class DriftOptions(Options):
 SHARED_DRIFT = Method(
     name="shared-drift",
     summary="a state-space ensemble",
-    assumes=f"{SHARED} That, and each model's own, drift smoothly with time "
-    "(Chandler, Barnes and Brierley 2023).",
+    assumes=f"{SHARED} That, and each model's own, drift smoothly with time.",
     options_class=DriftOptions,
     takes={TRENDS: f"{__name__}.shared_drift"},
     least_models=0,
     costly=True,
+    papers=(BARNES,),
+    overconfident=Overconfidence("a third to three quarters of the changes"),
 )

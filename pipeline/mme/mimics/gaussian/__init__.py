@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mme.declaring import Mimic, Option, Options
 from mme.mimics.kinds import CHANGES, DECADES, DESCRIPTORS
+from mme.papers import CHANDLER, DEMETRIOU, SANSOM, TEBALDI
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ MEAN = Mimic(
     assumes="Each period is described by its mean.",
     module=f"{__name__}.mean",
     gives=(DESCRIPTORS, CHANGES),
+    papers=(SANSOM,),
 )
 LINEAR = Mimic(
     name="linear",
@@ -25,6 +27,7 @@ LINEAR = Mimic(
     options_class=RegressionOptions,
     module=f"{__name__}.linear",
     gives=MEAN.gives,
+    papers=(DEMETRIOU,),
 )
 HARMONIC = Mimic(
     name="harmonic",
@@ -33,6 +36,7 @@ HARMONIC = Mimic(
     options_class=RegressionOptions,
     module=f"{__name__}.harmonic",
     gives=MEAN.gives,
+    papers=(CHANDLER,),
 )
 DECADAL = Mimic(
     name="decadal",
@@ -40,4 +44,5 @@ DECADAL = Mimic(
     assumes="Each series is described by the means of its decades.",
     module=f"{__name__}.decadal",
     gives=(DECADES, *MEAN.gives),
+    papers=(TEBALDI,),
 )

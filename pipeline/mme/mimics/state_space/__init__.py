@@ -8,6 +8,7 @@ from mme.checks import check_choice, check_file_name, check_number
 from mme.declaring import Mimic, Option, Options
 from mme.errors import MmeError
 from mme.mimics.kinds import CHANGES, TRENDS
+from mme.papers import BARNES
 
 _DESIGNS = ("exchangeable", "gcm-rcm", "observations")
 
@@ -43,10 +44,10 @@ class StateSpaceOptions(Options):
 STATE_SPACE = Mimic(
     name="state-space",
     summary="a smooth trend through all years",
-    assumes="Each series is a smooth trend plus independent yearly noise "
-    "(Chandler, Barnes and Brierley 2023).",
+    assumes="Each series is a smooth trend plus independent yearly noise.",
     options_class=StateSpaceOptions,
     module=f"{__name__}.job",
     gives=(TRENDS, CHANGES),
     costly=True,
+    papers=(BARNES,),
 )
