@@ -66,8 +66,8 @@ def _fill_values(parts: Sequence[Any]) -> tuple[float, ...]:
 
 
 def _families(value: Any) -> str:
-    if str(value) != "auto" and not Path(value).is_file():
-        raise MmeError(f"--families must be a CSV file or auto, and {value} is not a file.")
+    if str(value) not in ("auto", "cmip") and not Path(value).is_file():
+        raise MmeError(f"--families must be a CSV file, auto or cmip, and {value} is not a file.")
     return os.fspath(value)
 
 
@@ -112,7 +112,9 @@ class IngestSettings(Options):
         "Leave out these, written in the same way.", "A,B", parse=_names
     ).default(None)
     families: str | None = Option(
-        "Table of families; auto takes institutes or driving GCMs.", "FILE|auto", parse=_families
+        "Table of families; cmip is the built-in one, and auto takes institutes or driving GCMs.",
+        "FILE|cmip|auto",
+        parse=_families,
     ).default(None)
     units: Pairs = _Repeatable(
         "Units, where files give none or false ones. WHO is obs, models, a model or a file.",

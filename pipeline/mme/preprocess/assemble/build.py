@@ -29,7 +29,9 @@ def run_ingest(paths: Sequence[str], settings: IngestSettings, execution: Execut
     ledger = Ledger(settings.skip_bad)
     with collect_notes() as notes:
         families = (
-            settings.families if settings.families in (None, "auto") else read_families(settings.families)
+            settings.families
+            if settings.families in (None, "auto", "cmip")
+            else read_families(settings.families)
         )
         inputs = gather(paths, settings, execution, ledger)
         with collect_notes(silent=True):
