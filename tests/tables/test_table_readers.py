@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from mme.errors import MmeError, MmeWarning
 from mme.tables.families import read_families
 from mme.tables.forcing import read_forcing
-from mme.tables.series import is_table, read_models, read_observations
+from mme.tables.published.observations import read_observations
+from mme.tables.series import is_table, read_models
 from mme.tables.writing import write_csv
 
 

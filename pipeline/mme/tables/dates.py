@@ -7,7 +7,21 @@ import numpy as np
 from mme.arrays import Array
 from mme.tables.sheet import Column, Sheet
 
-YEAR_KEYS = ("year", "years", "yr", "yyyy", "année", "annee", "jahr", "año", "ano", "anno", "time", "date")
+YEAR_KEYS: tuple[str, ...] = (
+    "year",
+    "years",
+    "yr",
+    "yyyy",
+    "année",
+    "annee",
+    "jahr",
+    "año",
+    "ano",
+    "anno",
+    "time",
+    "date",
+)
+YEAR_KEYS += ("yearmonth", "yyyymm", "messdatumbeginn")
 MONTH_KEYS = ("month", "mon", "mo", "mois", "monat", "mes")
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _CLOCK = r"(?:[T ]\d\d?:\d\d.*)?"
@@ -24,6 +38,12 @@ def month_number(name: str) -> int:
     start = name.casefold().rstrip(".")
     names = enumerate(_MONTH_NAMES.split(), 1)
     return next((number for number, full in names if len(start) > 2 and full.startswith(start)), 0)
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date with a year of four digits."""
+    date = _date(cell, True) or _date(cell, False)
+    return date is not None and 1000 <= date[0] < 3000
 
 
 def read_dates(sheet: Sheet, years: Column, months: Column | None) -> tuple[Array, Array | None]:

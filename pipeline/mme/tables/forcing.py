@@ -42,5 +42,5 @@ def read_forcing(path: PathLike) -> Forcing:
     steps = unique_steps(sheet, {("the forcing",): [cells]})
     if not steps:
         raise MmeError(f"{path} has no values in {column.title!r}. Check the file.")
-    year, _, values = steps["the forcing",]
+    year, _, values, _ = steps["the forcing",]
     return Forcing(year, values, column.title)

@@ -1,4 +1,4 @@
-"""Tables of area means: models, long or wide, and observations."""
+"""Tables of area means: models, long or wide, and what observations share with them."""
 
 import re
 from collections import defaultdict
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mme.arrays import Array
+from mme.checks import Period
 from mme.errors import MmeError, listing, warn
 from mme.formats.paths import PathLike
 from mme.tables.dates import MONTH_KEYS, YEAR_KEYS, month_number, read_dates
@@ -19,8 +20,7 @@ from mme.tables.sheet import Column, Sheet, key_of, read_sheet
 from mme.tables.steps import unique_steps
 from mme.tables.values import read_numbers
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xlsx", ".xls", ".ods")
-_PRODUCT_KEYS = ("product", "dataset")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".asc", ".data", ".xlsx", ".xls", ".ods")
 _VARIABLES = ("tas", "tasmax", "tasmin", "ts", "tos", "pr", "psl", "temperature", "precipitation", "value")
 _SUMMARY = re.compile(r"(ensemble|ens|multimodel)?(mean|average|median|min|max|sd|std|stdev)|mmm|total")
 _IDENTITY = ("source", "run", "experiment", "region")
@@ -40,6 +40,10 @@ class Series:
     year: Array
     month: Array | None
     values: Array
+    rows: Array
+    """The row of the sheet that each step came from."""
+    error: Array | None = None
+    """The standard error of each value."""
 
 
 @dataclass(frozen=True)
@@ -49,48 +53,70 @@ class SeriesTable:
     variable: str
     units: str
     series: tuple[Series, ...]
+    anomaly: bool = False
+    base_period: Period | None = None
 
 
 def is_table(path: PathLike) -> bool:
     return Path(path).name.lower().removesuffix(".gz").endswith(_SUFFIXES)
 
 
-def read_models(path: PathLike, variable: str | None = None) -> SeriesTable:
-    """Read a row for each run and year, or a year column and a column for each run."""
-    return _read(Path(path), variable, MODEL_KEYS, "--var")
+@dataclass(frozen=True)
+class Dissected:
+    """A sheet's labels and dates for each row, and its other ``columns``."""
+
+    sheet: Sheet
+    variable: str
+    labels: dict[str, list[str]]
+    year: Array
+    month: Array | None
+    columns: list[Column]
+
+    @property
+    def calendar(self) -> list[Column]:
+        """The columns January to December, if the table has them."""
+        found = [column for column in self.columns if column.title.isalpha() and month_number(column.title)]
+        return found if len(found) == 12 and self.month is None else []
+
+    @property
+    def calendar_parts(self) -> list[dict[str, Any]]:
+        return [{"month": month_number(column.title)} for column in self.calendar]
+
+    def gather(
+        self, columns: Sequence[Column], values: Array, parts: Sequence[dict[str, Any]]
+    ) -> tuple[Series, ...]:
+        if series := _gather(self.sheet, self.labels, self.year, self.month, values, parts):
+            return series
+        titles = listing(repr(column.title) for column in columns)
+        raise MmeError(f"{self.sheet.path} has no values in {titles}. Check the file.")
 
 
-def read_observations(path: PathLike, variable: str | None = None) -> SeriesTable:
-    return _read(Path(path), variable, _PRODUCT_KEYS, "--obs-var")
-
-
-def _read(path: Path, variable: str | None, source_keys: Sequence[str], option: str) -> SeriesTable:
-    sheet = read_sheet(path, YEAR_KEYS, numeric=True)
+def dissect(sheet: Sheet, variable: str | None, source_keys: Sequence[str], option: str) -> Dissected:
     sheet, named = sheet.only_variable(variable, option)
     labels = _labels(sheet, source_keys)
-    years, months = sheet.find(YEAR_KEYS), sheet.find(MONTH_KEYS)
+    years = sheet.find(YEAR_KEYS)
     assert years is not None
-    year, month = read_dates(sheet, years, months)
-    candidates = unlabelled(sheet, (*source_keys, *(key for keys in LABEL_KEYS.values() for key in keys)))
-    others = with_numbers(candidates)
-    calendar = [column for column in others if column.title.isalpha() and month_number(column.title)]
-    wide = source_keys is MODEL_KEYS and not labels.keys() & {"source", "run"}
+    year, month = read_dates(sheet, years, sheet.find(MONTH_KEYS))
+    columns = unlabelled(sheet, (*source_keys, *(key for keys in LABEL_KEYS.values() for key in keys)))
+    return Dissected(sheet, named, labels, year, month, columns)
+
+
+def read_models(path: PathLike, variable: str | None = None) -> SeriesTable:
+    """Read a row for each run and year, or a year column and a column for each run."""
+    table = dissect(read_sheet(Path(path), YEAR_KEYS, numeric=True), variable, MODEL_KEYS, "--var")
+    sheet, named, others = table.sheet, table.variable, with_numbers(table.columns)
     wanted = {key_of(variable or ""), *_VARIABLES} - {""}
-    parts: list[dict[str, Any]]
-    if len(calendar) == 12 and month is None:
-        columns, parts = calendar, [{"month": month_number(column.title)} for column in calendar]
-    elif wide and not any(column.key in wanted for column in others):
-        columns, parts = _runs(sheet, _without_summaries(path, others))
-        if left_out := [column.title for column in candidates if column not in others]:
+    if columns := table.calendar:
+        parts = table.calendar_parts
+    elif not table.labels.keys() & {"source", "run"} and not any(column.key in wanted for column in others):
+        columns, parts = _runs(sheet, _without_summaries(sheet.path, others))
+        if left_out := [column.title for column in table.columns if column not in others]:
             warn(f"{path}: the column(s) {listing(left_out)} hold no numbers and were left out.")
     else:
-        columns, parts = [_choose_column(sheet, others, variable, option)], [{}]
+        columns, parts = [choose_column(sheet, others, variable, "--var")], [{}]
         named = named or ("" if columns[0].key == "value" else columns[0].title)
-    values = read_numbers(sheet, columns)
-    series = _gather(sheet, labels, year, month, values, parts)
-    if not series:
-        raise MmeError(f"{path} has no values in {listing(repr(c.title) for c in columns)}. Check the file.")
-    return SeriesTable(named, _units(sheet, columns), series)
+    series = table.gather(columns, read_numbers(sheet, columns), parts)
+    return SeriesTable(named, units_of(sheet, columns), series, anomaly="anom" in named.lower())
 
 
 def unlabelled(sheet: Sheet, label_keys: Sequence[str] = ()) -> list[Column]:
@@ -108,7 +134,7 @@ def with_numbers(columns: list[Column]) -> list[Column]:
     return [column for column in columns if any(map(looks_numeric, column.cells))] or columns
 
 
-def _choose_column(sheet: Sheet, columns: Sequence[Column], name: str | None, option: str) -> Column:
+def choose_column(sheet: Sheet, columns: Sequence[Column], name: str | None, option: str) -> Column:
     """The column of that name, or the only one."""
     if name and (found := sheet.find([key_of(name)])):
         return found
@@ -161,7 +187,7 @@ def _runs(sheet: Sheet, columns: list[Column]) -> tuple[list[Column], list[dict[
     return columns, split_run_titles(titles)
 
 
-def _units(sheet: Sheet, columns: Sequence[Column]) -> str:
+def units_of(sheet: Sheet, columns: Sequence[Column]) -> str:
     given = {column.units for column in columns if not names_run(column.units)}
     if listed := sheet.find(("units", "unit")):
         given |= set(listed.cells)
@@ -198,11 +224,22 @@ def _gather(
                     raise sheet.fault(rows[0], f"{known['source']} has the {name} {both}. Give it one.")
     levels = sorted(name for name in labels if name.startswith("family"))
     series = []
-    for identity, (years, months, found) in unique_steps(sheet, pieces).items():
+    for identity, (years, months, found, places) in unique_steps(sheet, pieces).items():
         source, run, experiment, region = identity
         trait = traits[source]
         families = tuple(trait.get(level, "") for level in levels)
         origin = (families, trait.get("gcm", ""), trait.get("rcm", ""))
-        steps = (years, months if months.any() else None, found)
-        series.append(Series(source, run, experiment, region, *origin, *steps))
+        series.append(
+            Series(
+                source,
+                run,
+                experiment,
+                region,
+                *origin,
+                years,
+                months if months.any() else None,
+                found,
+                places,
+            )
+        )
     return tuple(series)

@@ -45,6 +45,8 @@ class Sheet:
     separator: str
     columns: tuple[Column, ...]
     lines: Sequence[int]
+    header_line: int
+    """Zero for a table with no header."""
 
     def find(self, keys: Sequence[str]) -> Column | None:
         """The column with the first of these names that any has."""
@@ -85,9 +87,18 @@ def read_sheet(path: Path, keys: Sequence[str], *, numeric: bool) -> Sheet:
     A ``numeric`` table may also have a row of units, a last row of totals, or a first column of years
     with no name; and with two columns it needs no header.
     """
-    text = read_text(path)
+    return table_in(path, read_text(path), keys, numeric=numeric)
+
+
+def table_in(path: Path, text: str, keys: Sequence[str], *, numeric: bool) -> Sheet:
     separator, header = _find_header(path, text, keys, numeric)
-    rows = [row for row in _rows(path, text, separator) if row.line > header.line]
+    rows = [row for row in split_rows(path, text, separator) if row.line > header.line]
+    return sheet_from(path, separator, header, rows, keys, numeric=numeric)
+
+
+def sheet_from(
+    path: Path, separator: str, header: Row, rows: list[Row], keys: Sequence[str], *, numeric: bool
+) -> Sheet:
     titles = header.cells
     names = [title.casefold() for title in titles]
     # Files joined end to end repeat their header.
@@ -118,10 +129,12 @@ def read_sheet(path: Path, keys: Sequence[str], *, numeric: bool) -> Sheet:
     units += [""] * len(titles)
     cells = zip(*(row.cells for row in rows), strict=True)
     columns = [_column(*parts) for parts in zip(titles, units, cells, strict=False)]
-    return Sheet(path, separator, tuple(filter(_has_content, columns)), [row.line for row in rows])
+    return Sheet(
+        path, separator, tuple(filter(_has_content, columns)), [row.line for row in rows], header.line
+    )
 
 
-def _rows(path: Path, text: str, separator: str) -> Iterator[Row]:
+def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
     """The rows that hold anything, without their empty last cells."""
     if separator == " ":
         text = text.replace("\t", " ")
@@ -142,20 +155,27 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[Row]:
         raise MmeError(f'{path}, line {line}: a quotation mark (") is never closed. Remove it.') from None
 
 
-def _find_header(path: Path, text: str, keys: Sequence[str], numeric: bool) -> tuple[str, Row]:
-    """Try each separator; the right one gives a header that the rows below it fit."""
+def first_rows(path: Path, text: str) -> dict[str, list[Row]]:
+    """The top of the file as each separator would split it."""
     start = "".join(islice(io.StringIO(text), _MOST_TITLE_ROWS))
     tops = {}
     for separator in _SEPARATORS:
         try:
-            tops[separator] = list(_rows(path, start, separator))
+            tops[separator] = list(split_rows(path, start, separator))
         except MmeError:
             if separator in start and separator == ",":
                 raise
-    choices = []
+    return tops
+
+
+def _find_header(path: Path, text: str, keys: Sequence[str], numeric: bool) -> tuple[str, Row]:
+    """Try each separator; the right one gives a header that the rows below it fit."""
+    tops, choices = first_rows(path, text), []
     for separator, rows in tops.items():
         for index, row in enumerate(rows):
-            if sum(map(bool, row.cells)) > 1 and any(key_of(_split(cell)[0]) in keys for cell in row.cells):
+            if sum(map(bool, row.cells)) > 1 and any(
+                key_of(split_title(cell)[0]) in keys for cell in row.cells
+            ):
                 below = rows[index + 1 : index + 6]
                 fit = sum(1 < len(other.cells) <= len(row.cells) for other in below) / max(len(below), 1)
                 wordy = sum(map(looks_numeric, row.cells)) < len(row.cells) / 2
@@ -206,13 +226,13 @@ def _is_footer(path: Path, row: Row, numeric: bool) -> bool:
     return len(filled) == 1 and (":" in filled[0] or filled[0].count(" ") > 2)
 
 
-def _split(title: str) -> tuple[str, str]:
+def split_title(title: str) -> tuple[str, str]:
     match = _UNITS.fullmatch(title)
     return (match[1], match[2] or match[3] or "") if match else (title, "")
 
 
 def _column(title: str, units: str, cells: Sequence[str]) -> Column:
-    name, bracketed = _split(title)
+    name, bracketed = split_title(title)
     return Column(name, bracketed or ("" if is_missing(units) else units.strip("()[]")), cells)
 
 

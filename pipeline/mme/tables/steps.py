@@ -13,8 +13,8 @@ Identity = tuple[str, ...]
 
 def unique_steps(
     sheet: Sheet, pieces: Mapping[Identity, Sequence[Array]]
-) -> dict[Identity, tuple[Array, Array, Array]]:
-    """The years, months and values of each series that has any, from arrays of (row, year, month, value).
+) -> dict[Identity, tuple[Array, ...]]:
+    """The years, months, values and rows of each series that has any, from (row, year, month, value).
 
     A step given twice counts once if its values agree, and is an error if they do not.
     """
@@ -32,6 +32,8 @@ def unique_steps(
             else:
                 where = f"on line {sheet.lines[rows[step - 1]]}"
                 remedy = "Remove one, or tell them apart with a run, experiment, region or month column."
+                if month[step] and len(again) > 10 * (len(year) - len(again)):
+                    remedy = "If the table is daily, give the producer's monthly one."
             raise sheet.fault(
                 rows[step],
                 f"{' '.join(filter(None, identity))} has {values[step]:.10g} for {when}, but "
@@ -39,7 +41,7 @@ def unique_steps(
             )
         repeats += rows[again].tolist()
         if values.size:
-            series[identity] = (np.delete(year, again), np.delete(month, again), np.delete(values, again))
+            series[identity] = tuple(np.delete(part, again) for part in (year, month, values, rows))
     if repeats:
         warn(
             f"{sheet.path}: {len(repeats)} value(s) repeat earlier ones, the first on line "

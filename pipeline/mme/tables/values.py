@@ -10,12 +10,27 @@ from mme.errors import warn
 from mme.tables.numerals import OTHER_MARK, readings_of
 from mme.tables.sheet import Column, Sheet
 
-_FILLERS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
+_FILLERS = (
+    -9.999,
+    -99.0,
+    -99.9,
+    -99.99,
+    -999.0,
+    -999.9,
+    -999.99,
+    -9999.0,
+    -9999.9,
+    -99999.0,
+    -32767.0,
+    -32768.0,
+)
 _NAMES = {".": "point", ",": "comma"}
 
 
-def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> Array:
-    """The values, of shape (column, row), with NaN where one is missing.
+def read_numbers(
+    sheet: Sheet, columns: Sequence[Column], codes: Sequence[float] = (), *, quiet: bool = False
+) -> Array:
+    """The values, of shape (column, row), with NaN where one is missing or is among the declared ``codes``.
 
     The columns share one decimal mark. A number such as ``1,234`` is read only where the rest of the
     table, or its separator, shows which mark that is.
@@ -49,15 +64,15 @@ def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> Array:
                 )
         values[cell] = found[mark]
     table = np.array([[values[cell] for cell in column.cells] for column in columns], dtype=float)
-    return _without_fillers(sheet, table)
+    return _without_fillers(sheet, np.where(np.isin(table, codes), np.nan, table), quiet)
 
 
-def _without_fillers(sheet: Sheet, table: Array) -> Array:
+def _without_fillers(sheet: Sheet, table: Array, quiet: bool) -> Array:
     """Blank the codes for "missing" that lie far below or above everything else in the table."""
     coded = np.isin(table, _FILLERS)
     rest = table[~coded & (np.abs(table) < 1e19)]
     filler = (coded & (table < 2 * rest.min(initial=0.0))) | (np.abs(table) >= 1e19)
-    if filler.any():
+    if filler.any() and not quiet:
         column, row = np.argwhere(filler)[0]
         warn(
             f"{sheet.path}: {filler.sum()} value(s) such as {table[column, row]:g} on line "

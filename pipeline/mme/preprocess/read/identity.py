@@ -27,7 +27,7 @@ _CORDEX6_NAME = re.compile(
     rf"([^_]+)_([A-Z]{{3,4}}-\d+i?)_([^_]+)_([^_]+)_({MEMBER})_[^_]+_([^_]+)_(v\d+-r\d+)"
 )
 _UKCP_NAME = re.compile(r"([^_]+)_(rcp\d\d|sres-a1b)_(land-[a-z]+)_[^_]+_[^_]+_(\d\d)_")
-_FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat|[ct]sv|txt|tab))+$", re.I)
+_FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat|[ct]sv|txt|tab|asc|data))+$", re.I)
 
 
 @dataclass(frozen=True)

@@ -15,21 +15,24 @@ from mme.preprocess.read.identity import Identity, experiment_name, identify, st
 from mme.preprocess.read.plausibility import sample_of
 from mme.preprocess.time.calendars import check_years
 from mme.preprocess.time.steps import Steps, whole_months
-from mme.preprocess.values.variables import could_stand_for, kind_of
-from mme.tables.series import Series, read_models, read_observations
+from mme.preprocess.values.variables import could_stand_for, kind_of, usual_name
+from mme.tables.published.observations import read_observations
+from mme.tables.series import Series, read_models
 
 
 def scan_table(path: str, request: Request) -> list[Finding]:
-    read = read_observations if request.role in ("obs", "climatology") else read_models
     try:
-        table = read(path, request.variable)
+        if request.role in ("obs", "climatology"):
+            table = read_observations(path, request.variable, usual_name)
+        else:
+            table = read_models(path, request.variable)
     except MmeError as error:
         return [Fault("", str(error))]
     wanted, name = request.variable, table.variable
     if wanted and name and not could_stand_for(name, wanted):
         return [Unused(path, f"it holds {name}", (name,))]
     name = wanted or name
-    meaning = Meaning(name, table.units, kind_of(name), anomaly="anom" in table.variable.lower())
+    meaning = Meaning(name, table.units, kind_of(name), anomaly=table.anomaly)
     runs: dict[tuple[str, str, str], list[Series]] = defaultdict(list)
     for series in table.series:
         if series.year.size:

@@ -1,0 +1,1 @@
+"""Observed series as their producers publish them."""
