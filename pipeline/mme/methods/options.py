@@ -1,6 +1,16 @@
 """Options that methods in several folders take."""
 
-from mme.checks import check_positive
-from mme.declaring import Option
+from dataclasses import dataclass
+
+from mme.checks import check_not_negative, check_positive
+from mme.declaring import Option, Options
 
 KAPPA = Option("How much further than a model reality may lie.", check=check_positive, unset="1")
+OBS_SD = Option("Error in the observed level that all products share.", check=check_not_negative)
+
+
+@dataclass(frozen=True)
+class ObservingOptions(Options):
+    """The base for every method that uses observations."""
+
+    obs_sd: float = OBS_SD.default(0.0)

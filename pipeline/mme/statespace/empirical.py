@@ -69,8 +69,12 @@ def coexchangeable_trend(
     kappa: float,
     observed_years: slice,
     kinship: Array | None,
+    shared_variance: Array,
 ) -> Trend:
-    """``present`` (box, model) picks the models. No observation lies outside ``observed_years``."""
+    """``present`` (box, model) picks the models. No observation lies outside ``observed_years``.
+
+    ``shared_variance`` (box) is that of an error common to all the observed years.
+    """
     runs, count = np.where(present[..., None], data.runs, 0), present.sum(axis=1)
     alone = data._replace(observed=np.full_like(data.observed, np.nan), runs=runs)
     ensemble = smooth_boxes(model, alone, theta, (CONSENSUS,))
@@ -98,6 +102,7 @@ def coexchangeable_trend(
     if kinship is not None:
         unrelated = Unrelated.of(kinship, present, whole.traits())
         whole, past, worth = whole.as_if(unrelated), past.as_if(unrelated), unrelated.worth
+    past = past._replace(remainder_cov=past.remainder_cov + shared_variance[:, None, None])
     real = condition(
         whole, past, count, observed, noise_variance, inflation=kappa**2 + 1 / worth, years=observed_years
     )

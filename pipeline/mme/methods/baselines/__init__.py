@@ -1,6 +1,7 @@
 """The usual summaries of an ensemble, as yardsticks."""
 
 from mme.declaring import Method, Overconfidence
+from mme.methods.options import ObservingOptions
 from mme.mimics.kinds import CHANGES
 from mme.papers import DEMETRIOU, SANSOM
 
@@ -26,7 +27,8 @@ ENSEMBLE_REGRESSION = Method(
     name="ensemble-regression",
     summary="change regressed on the mean",
     assumes="Reality lies about the line that links the models' changes to their historical means, and the "
-    "observed mean is exact.",
+    "observed mean is exact, but for any error that is stated.",
+    options_class=ObservingOptions,
     takes={CHANGES: f"{__name__}.ensemble_regression"},
     papers=(SANSOM,),
 )

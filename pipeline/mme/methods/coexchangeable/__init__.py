@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import partial
 
 from mme.checks import check_number
-from mme.declaring import Method, Option, Options
-from mme.methods.options import KAPPA
+from mme.declaring import Method, Option
+from mme.methods.options import KAPPA, ObservingOptions
 from mme.mimics.kinds import DESCRIPTORS, TRENDS
 from mme.papers import SANSOM
 
 
 @dataclass(frozen=True)
-class CoexchangeableOptions(Options):
+class CoexchangeableOptions(ObservingOptions):
     kappa: float = KAPPA.default(1.0)
 
 

@@ -36,13 +36,14 @@ def plan(fit: xr.Dataset, options: NeighbourhoodOptions, request: Request) -> Jo
             "or ingest without --average and --regions."
         )
     together = coexchangeable.constraint_groups(fit)
-    patterns = Patterns.of(fit, np.flatnonzero(together[0]).tolist(), [options.radius * s for s in SCALES])
+    widths = [options.radius * scale for scale in SCALES]
+    patterns = Patterns.of(fit, np.flatnonzero(together[0]).tolist(), widths, options.obs_sd)
     latitude, longitude = centres(fit)
     return posterior_job(
         fit,
         request,
         partial(neighbourhood, patterns=patterns, kappa=options.kappa, together=together, request=request),
-        gaussian_inputs(fit) | {"latitude": latitude, "longitude": longitude},
+        gaussian_inputs(fit, options.obs_sd) | {"latitude": latitude, "longitude": longitude},
         # The cost that matters is the memory of a tile's similarities.
         seconds_per_box=1e-6 * patterns.sources**2,
     )

@@ -21,17 +21,21 @@ def unit_vectors(latitude: Array, longitude: Array) -> Array:
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
-def standardise(estimate: Array, observed: Array) -> tuple[Array, Array]:
+def standardise(estimate: Array, observed: Array, obs_sd: float = 0.0) -> tuple[Array, Array, Array]:
     """Anomalies (box, feature, source) in units of the models' spread, the observations last.
 
-    Also says which boxes are usable. A model that misses one has no anomaly there.
+    Also says which boxes are usable. A model that misses one has no anomaly there. An error of
+    ``obs_sd`` shrinks the observed anomaly of the first feature, and leaves it the variance that comes last.
     """
     anomaly = np.concatenate([estimate, observed[..., None]], axis=-1) - masked_mean(estimate, -1)[..., None]
     count = np.isfinite(estimate).sum(axis=-1, keepdims=True)
     with np.errstate(all="ignore"):
-        anomaly /= np.sqrt(np.nansum(anomaly[..., :-1] ** 2, axis=-1, keepdims=True) / (count - 1))
+        variance = np.nansum(anomaly[..., :-1] ** 2, axis=-1, keepdims=True) / (count - 1)
+        anomaly /= np.sqrt(variance)
+        unknown = np.nan_to_num(obs_sd**2 / (obs_sd**2 + variance[:, 0, 0]))
+        anomaly[:, 0, -1] *= 1 - unknown
     usable = (np.isfinite(anomaly[..., -1:]) & (count >= 3)).all(axis=(1, 2))
-    return np.where(usable[:, None, None] & np.isfinite(anomaly), anomaly, 0.0), usable
+    return np.where(usable[:, None, None] & np.isfinite(anomaly), anomaly, 0.0), usable, unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,9 @@ class Patterns:
     sources: int
 
     @classmethod
-    def of(cls, fit: xr.Dataset, features: Sequence[int], widths_km: Sequence[float]) -> "Patterns":
+    def of(
+        cls, fit: xr.Dataset, features: Sequence[int], widths_km: Sequence[float], obs_sd: float = 0.0
+    ) -> "Patterns":
         """From the historical descriptors numbered ``features``, in one pass over the fit."""
         position = unit_vectors(*(angle.values.ravel() for angle in centres(fit)))
         widths = [1000 * width / EARTH_RADIUS for width in widths_km]
@@ -74,8 +80,9 @@ class Patterns:
         left, right = np.triu_indices(sources)
         sums = [np.zeros((cell.max() + 1, 4 + len(features) * len(left))) for cell in cells]
         for boxes, estimate, observed in _blocks(fit, features, _BLOCK_VALUES // sums[0].shape[1]):
-            anomaly, usable = standardise(estimate, observed)
+            anomaly, usable, unknown = standardise(estimate, observed, obs_sd)
             products = (anomaly[..., left] * anomaly[..., right]).reshape(len(usable), -1)
+            products[:, len(left) - 1] += unknown
             rows = np.column_stack([np.ones(len(usable)), position[boxes], products])
             for cell, total in zip(cells, sums, strict=True):
                 touched, index = np.unique(cell[boxes], return_inverse=True)

@@ -43,7 +43,7 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> J
         coexchangeable, kappa=options.kappa, together=together, kinship=kinship_of(fit), request=request
     )
     extra = slope_fields() | {"constraints": constraints}
-    return posterior_job(fit, request, kernel, gaussian_inputs(fit), extra=extra)
+    return posterior_job(fit, request, kernel, gaussian_inputs(fit, options.obs_sd), extra=extra)
 
 
 def constraint_groups(fit: xr.Dataset) -> Array:

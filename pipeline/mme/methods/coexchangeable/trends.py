@@ -40,18 +40,26 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> J
             f"differ most, usually their level. More takes {SPARE_MODELS + 2} models."
         )
     extra = {"constraints": Field((), "effective number of patterns that the observations constrain", "1")}
-    method = partial(coexchangeable, kappa=options.kappa, kinship=kinship_of(fit))
+    method = partial(coexchangeable, kappa=options.kappa, obs_sd=options.obs_sd, kinship=kinship_of(fit))
     return yearly_job(fit, request, method, extra, 5e-3)
 
 
 def coexchangeable(
-    boxes: Boxes, wanted: Array, results: Results, setting: Setting, *, kappa: float, kinship: Array | None
+    boxes: Boxes,
+    wanted: Array,
+    results: Results,
+    setting: Setting,
+    *,
+    kappa: float,
+    kinship: Array | None,
+    obs_sd: float = 0.0,
 ) -> None:
     enough = boxes.covering.sum(axis=1) >= LEAST_MODELS
     results["status"][wanted & ~enough] = Status.TOO_FEW_MODELS
     for some in batches(wanted & enough, BATCH_VALUES // boxes.data.observed.shape[1] ** 2):
         batch = boxes.take(some)
         theta = with_unused(batch.estimate, setting.model.used)
+        level = np.exp(batch.offset) if setting.log_scale else np.ones(len(some))
         trend = coexchangeable_trend(
             setting.model,
             batch.data,
@@ -59,6 +67,7 @@ def coexchangeable(
             batch.covering,
             kappa=kappa,
             kinship=kinship,
+            shared_variance=(obs_sd / level) ** 2,
             observed_years=setting.observed_years,
         )
         mean, scale, dof, normal_cov = trend.real

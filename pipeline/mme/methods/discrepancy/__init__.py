@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from os import PathLike
 
 from mme.checks import PeriodLike, check_not_negative, parse_period
-from mme.declaring import Method, Option, Options, Overconfidence
+from mme.declaring import Method, Option, Overconfidence
 from mme.errors import MmeError
-from mme.methods.options import KAPPA
+from mme.methods.options import KAPPA, ObservingOptions
 from mme.mimics.kinds import DESCRIPTORS
 from mme.papers import CHANDLER, DEMETRIOU
 
@@ -23,7 +23,7 @@ _PRIOR = Option("Prior for the real climate.", "flat|thesis|FILE")
 
 
 @dataclass(frozen=True)
-class PoorMansOptions(Options):
+class PoorMansOptions(ObservingOptions):
     K: float = _K.default(1.0)
     prior: str | PathLike[str] = _PRIOR.default("flat")
     subsets: str | PathLike[str] | None = Option(
@@ -32,7 +32,7 @@ class PoorMansOptions(Options):
 
 
 @dataclass(frozen=True)
-class RevisedOptions(Options):
+class RevisedOptions(ObservingOptions):
     centred: bool = Option("Centre the earlier discrepancies, as Demetriou.").default(False)
     earlier: PeriodLike | None = Option(
         "First years of the earlier pairs of periods to learn from.", "A-B", parse_period

@@ -36,7 +36,7 @@ def plan(fit: xr.Dataset, options: GroupedOptions, request: Request) -> Job:
         fit,
         request,
         kernel,
-        gaussian_inputs(fit) | source.inputs(fit) | prior.inputs(fit),
+        gaussian_inputs(fit, options.obs_sd) | source.inputs(fit) | prior.inputs(fit),
         extra=EARLIER_PAIRS,
         constants=xr.Dataset(attrs={"discrepancy_source": origin, "families": tree.families}),
         seconds_per_box=5e-3 if source.bootstrap else 2e-3,

@@ -22,7 +22,7 @@ def plan(fit: xr.Dataset, options: PoorMansOptions, request: Request) -> Job:
     prior = PriorSource.of(fit, options.prior)
     subset = None if options.subsets is None else _subset_numbers(fit, options.subsets)
     kernel = partial(poor_mans, K=options.K, prior=prior, subset=subset, request=request)
-    return posterior_job(fit, request, kernel, gaussian_inputs(fit) | prior.inputs(fit))
+    return posterior_job(fit, request, kernel, gaussian_inputs(fit, options.obs_sd) | prior.inputs(fit))
 
 
 def poor_mans(

@@ -24,7 +24,7 @@ def plan(fit: xr.Dataset, options: RevisedOptions, request: Request) -> Job:
         fit,
         request,
         kernel,
-        gaussian_inputs(fit) | bootstrap.record.inputs(fit),
+        gaussian_inputs(fit, options.obs_sd) | bootstrap.record.inputs(fit),
         constants=xr.Dataset(attrs={"earlier_starts": f"{bootstrap.starts[0]}-{bootstrap.starts[-1]}"}),
         seconds_per_box=5e-3,
     )

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from mme.checks import check_not_negative, check_positive
+from mme.checks import check_positive
 from mme.declaring import Method, Option
-from mme.methods.options import KAPPA
+from mme.methods.options import KAPPA, ObservingOptions
 from mme.mimics.kinds import DESCRIPTORS
 from mme.papers import SANSOM
 from mme.sampling.options import DRAWS, SamplingOptions
@@ -15,13 +15,12 @@ def _part_of_kappa(part: str) -> Option:
 
 
 @dataclass(frozen=True)
-class EmergentOptions(SamplingOptions):
+class EmergentOptions(SamplingOptions, ObservingOptions):
     draws: int = DRAWS.default(12_000)
     kappa: float = KAPPA.default(1.0)
     kappa_discrepancy: float | None = _part_of_kappa("the expected climate").default(None)
     kappa_variability: float | None = _part_of_kappa("natural variability").default(None)
     kappa_obs: float | None = _part_of_kappa("the observed products").default(None)
-    obs_sd: float = Option("Error that all products share.", check=check_not_negative).default(0.0)
     fixed_slope: bool = Option("Fix the slope at 1: no constraint.").default(False)
 
     @property

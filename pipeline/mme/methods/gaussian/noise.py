@@ -1,9 +1,20 @@
-"""Taking internal variability out of the spread of the models' estimates."""
+"""Noise: taking it out of the spread of the models' estimates, and adding it to the observations."""
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from mme.arrays import Array, diagonal, outer, positive_definite, transposed
+
+
+def with_shared_error(fit: xr.Dataset, obs_sd: float) -> xr.Dataset:
+    """The fit, with an error in the observed level that no disagreement between products can show."""
+    if not obs_sd:
+        return fit
+    level = np.arange(fit.sizes["observed_descriptor"]) == 0
+    added = xr.Variable(("observed_descriptor", "observed_descriptor_2"), obs_sd**2 * outer(level))
+    names = fit.data_vars.keys() & {"observed_J", "observed_product_cov"}
+    return fit.assign({name: fit[name].variable + added for name in names})
 
 
 def signal_to_noise(ratio: Array, dof: Array) -> Array:

@@ -8,6 +8,7 @@ import xarray as xr
 from mme.arrays import Array, complete, transposed
 from mme.declaring import LEAST_MODELS
 from mme.formats.status import Status, first_fault
+from mme.methods.gaussian.noise import with_shared_error
 from mme.relatives import Unrelated
 
 
@@ -59,6 +60,7 @@ class Spread:
         )
 
 
-def gaussian_inputs(fit: xr.Dataset) -> dict[str, xr.DataArray]:
+def gaussian_inputs(fit: xr.Dataset, obs_sd: float = 0.0) -> dict[str, xr.DataArray]:
     """The estimates of the models and the observations, with their covariances."""
+    fit = with_shared_error(fit, obs_sd)
     return {name: fit[name] for name in ("estimate", "J", "observed_estimate", "observed_J")}

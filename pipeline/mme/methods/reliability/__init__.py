@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from mme.checks import check_count
 from mme.declaring import Method, Option, Overconfidence
+from mme.methods.options import ObservingOptions
 from mme.mimics.kinds import DECADES, DESCRIPTORS
 from mme.papers import TEBALDI
 from mme.sampling.options import DRAWS, SamplingOptions
@@ -14,7 +15,12 @@ _NARROW = Overconfidence("a fifth to a half of the changes")
 
 
 @dataclass(frozen=True)
-class RegionsOptions(SamplingOptions):
+class ReliabilityOptions(SamplingOptions, ObservingOptions):
+    pass
+
+
+@dataclass(frozen=True)
+class RegionsOptions(ReliabilityOptions):
     draws: int = DRAWS.default(2000)
 
 
@@ -27,7 +33,7 @@ REA = Method(
     name="rea",
     summary="reliability ensemble averaging",
     assumes=f"{_RELIABLE} {_CENTRED}.",
-    options_class=SamplingOptions,
+    options_class=ReliabilityOptions,
     takes={DESCRIPTORS: f"{__name__}.single"},
     least_models=5,
     costly=True,

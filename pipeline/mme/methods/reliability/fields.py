@@ -11,6 +11,7 @@ from mme.arrays import Array, Results, masked_mean
 from mme.execution.job import Field, Job, Kernel
 from mme.formats.ensemble import labels
 from mme.formats.status import Status, first_fault
+from mme.methods.gaussian.noise import with_shared_error
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import draws_summary
 from mme.methods.reliability import REA
@@ -34,12 +35,12 @@ class PeriodMeans(NamedTuple):
     status: Array
 
     @staticmethod
-    def inputs(fit: xr.Dataset) -> dict[str, xr.DataArray]:
+    def inputs(fit: xr.Dataset, obs_sd: float) -> dict[str, xr.DataArray]:
         means = slice(None, None, fit.sizes["descriptor"] // 2)
         return {
             "estimate": fit["estimate"].isel(descriptor=means),
             "observed_estimate": fit["observed_estimate"],
-            "observed_J": fit["observed_J"],
+            "observed_J": with_shared_error(fit, obs_sd)["observed_J"],
         }
 
     @classmethod

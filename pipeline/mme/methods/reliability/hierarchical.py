@@ -4,9 +4,9 @@ import xarray as xr
 
 from mme.execution.job import Job
 from mme.methods.output.request import Request
+from mme.methods.reliability import ReliabilityOptions
 from mme.methods.reliability import single as rea
-from mme.sampling.options import SamplingOptions
 
 
-def plan(fit: xr.Dataset, options: SamplingOptions, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: ReliabilityOptions, request: Request) -> Job:
     return rea.plan(fit, options, request, hierarchical=True)

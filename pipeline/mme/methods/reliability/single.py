@@ -12,6 +12,7 @@ import xarray as xr
 from mme.arrays import Array, Results
 from mme.execution.job import Field, Job, box_numbers
 from mme.methods.output.request import Request, slope_fields
+from mme.methods.reliability import ReliabilityOptions
 from mme.methods.reliability import chain as rea_chain
 from mme.methods.reliability.fields import (
     PeriodMeans,
@@ -24,16 +25,17 @@ from mme.methods.reliability.fields import (
 )
 from mme.methods.reliability.updates import Priors
 from mme.sampling.chains import Sampler, run_chains
-from mme.sampling.options import SamplingOptions
 
 
-def plan(fit: xr.Dataset, options: SamplingOptions, request: Request, *, hierarchical: bool = False) -> Job:
+def plan(
+    fit: xr.Dataset, options: ReliabilityOptions, request: Request, *, hierarchical: bool = False
+) -> Job:
     return reliability_job(
         fit,
         options,
         request,
         partial(reliability_average, hierarchical=hierarchical, options=options, request=request),
-        PeriodMeans.inputs(fit) | {"box_number": box_numbers(fit)},
+        PeriodMeans.inputs(fit, options.obs_sd) | {"box_number": box_numbers(fit)},
         extra=regression_fields(fit),
         saved={"slope": Field((), "slope of the future mean on the historical mean", "1")},
         seconds_per_box=1e-6 * options.draws,
@@ -45,7 +47,7 @@ def regression_fields(fit: xr.Dataset) -> dict[str, Field]:
 
 
 def reliability_average(
-    box_number: Array, *, hierarchical: bool, options: SamplingOptions, request: Request, **inputs: Array
+    box_number: Array, *, hierarchical: bool, options: ReliabilityOptions, request: Request, **inputs: Array
 ) -> Results:
     means = PeriodMeans.of(**inputs)
     boxes, models = means.historical.shape

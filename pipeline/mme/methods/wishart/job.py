@@ -12,6 +12,7 @@ from mme.checks import check_number
 from mme.execution.job import Field, Job, box_numbers
 from mme.formats.status import Status
 from mme.methods.discrepancy.scales import EARLIER_PAIRS, Scales, ScaleSource
+from mme.methods.gaussian.noise import with_shared_error
 from mme.methods.gaussian.plug_in import Prior
 from mme.methods.gaussian.priors import PriorSource
 from mme.methods.gaussian.spread import Spread, gaussian_inputs
@@ -69,7 +70,7 @@ class Model(NamedTuple):
 
 
 def plan_variant(variant: Variant, fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
-    layout = Layout.of(fit)
+    layout, fit = Layout.of(fit), with_shared_error(fit, options.obs_sd)
     if options.wishart_dof is not None:
         check_number("wishart_dof", options.wishart_dof, least=variant.least_dof(layout, np.ones(1, bool))[0])
     source, prior = ScaleSource.of(fit, options, variant.name), PriorSource.of(fit, options.prior)

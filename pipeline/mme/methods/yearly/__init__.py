@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from mme.checks import check_count
-from mme.declaring import Method, Option, Options, Overconfidence
+from mme.declaring import Method, Option, Overconfidence
 from mme.errors import MmeError
 from mme.methods.discrepancy import SHARED
+from mme.methods.options import ObservingOptions
 from mme.mimics.kinds import TRENDS
 from mme.papers import BARNES
 from mme.sampling.options import DRAWS
@@ -14,11 +15,12 @@ _LEAST_DRAWS = 100
 
 
 @dataclass(frozen=True)
-class DriftOptions(Options):
+class DriftOptions(ObservingOptions):
     draws: int = DRAWS.default(1000)
     laplace: bool = Option("Normal draws of the parameters, without importance weights.").default(False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_count("draws", self.draws, least=0)
         if 0 < self.draws < _LEAST_DRAWS:
             raise MmeError(

@@ -11,6 +11,7 @@ from mme.execution.job import Field, Job
 from mme.formats.fit import kinship_of
 from mme.formats.status import Status
 from mme.methods.coexchangeable.trends import BATCH_VALUES, coexchangeable
+from mme.methods.gaussian.noise import with_shared_error
 from mme.methods.output.request import Request
 from mme.methods.yearly import DriftOptions
 from mme.methods.yearly.job import Boxes, Setting, yearly_job
@@ -35,7 +36,11 @@ def plan(fit: xr.Dataset, options: DriftOptions, request: Request) -> Job:
         }
     seconds = 3e-3 + 1e-5 * options.draws * fit.sizes["model"]
     return yearly_job(
-        fit, request, partial(shared_drift, options=options, kinship=kinship_of(fit)), extra, seconds
+        with_shared_error(fit, options.obs_sd),
+        request,
+        partial(shared_drift, options=options, kinship=kinship_of(fit)),
+        extra,
+        seconds,
     )
 
 

@@ -16,6 +16,7 @@ from mme.formats.files import name_of
 from mme.formats.fit import Periods, has_observations
 from mme.formats.space import space_dims
 from mme.formats.status import Status
+from mme.methods.gaussian.noise import with_shared_error
 from mme.methods.output.request import Request
 from mme.methods.reliability import BivariateOptions
 from mme.methods.reliability.bivariate import chain, fields
@@ -74,6 +75,8 @@ def plan(
         regressors,
         Periods.of(fits[0]),
     )
+    # --obs-sd has the units of temperature.
+    fits = (with_shared_error(fits[0], options.obs_sd), fits[1])
     inputs = {f"{kind}_{name}": fit[name] for kind, fit in zip(_KINDS, fits, strict=True) for name in _READ}
     units = fits[1].attrs["variable_units"]
     extra, constants = (

@@ -56,7 +56,7 @@ def plan(fit: xr.Dataset, options: RegionsOptions, request: Request) -> Job:
         options,
         request,
         partial(all_regions, options=options, request=request),
-        PeriodMeans.inputs(fit) | {"box_number": box_numbers(fit)},
+        PeriodMeans.inputs(fit, options.obs_sd) | {"box_number": box_numbers(fit)},
         extra=rea.regression_fields(fit) | {"model_overall_weight": overall},
         joint=True,
     )
