@@ -13,6 +13,7 @@ import click
 
 from mme.errors import MmeError, MmeWarning
 from mme.version import VERSION
+from mme_cli.startup import OWN_PROCESS
 
 COMMANDS = (
     "ingest",
@@ -95,6 +96,6 @@ def main() -> None:
     # Imports make many objects that live to the end; collecting among them is a tenth of a short command.
     gc.set_threshold(100_000)
     try:
-        cli(prog_name="mme")
+        cli(prog_name="mme", obj=OWN_PROCESS)
     finally:
         gc.freeze()

@@ -8,6 +8,7 @@ import click
 from mme.mimics.registry import MIMICS
 from mme_cli.options import common, fitting
 from mme_cli.options.declared import catalogue
+from mme_cli.startup import start_lightly
 from mme_cli.steps import run_step
 
 
@@ -25,6 +26,7 @@ def command(ensemble: str, **options: Any) -> None:
     Example:
       mme fit ensemble.nc --mimic linear --historical 1981-2020 --future 2080-2099 -o fit.nc
     """
+    start_lightly(options, [ensemble])
     from mme.formats.describe import describe_file
     from mme.mimics.api import FitSettings, run_fit
 

@@ -8,6 +8,7 @@ import click
 from mme.methods.registry import DEFAULT_METHOD, METHODS
 from mme_cli.options import common
 from mme_cli.options.declared import catalogue, options_of
+from mme_cli.startup import start_lightly
 from mme_cli.steps import run_step
 
 
@@ -30,6 +31,7 @@ def command(fits: tuple[str, ...], **options: Any) -> None:
     Example:
       mme project fit.nc --exceed 2 -o posterior.nc
     """
+    start_lightly(options, fits)
     from mme.formats.describe import describe_file
     from mme.methods.api import ProjectSettings, run_project
 

@@ -1,22 +1,21 @@
 """The shared driver: any kernel, mapped over the grid as a Dask-parallel ufunc."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results
 from mme.execution.job import Job, Kernel
 from mme.execution.joining import join_tiles
-from mme.execution.local import one_blas_thread
-from mme.execution.schedulers import compute
+from mme.execution.local import dask_at_hand
+from mme.execution.schedulers import call_in_threads, compute
 from mme.execution.settings import Execution
 from mme.execution.store import Piece, Store, digest
 from mme.execution.tasks import report_reuse
@@ -40,26 +39,17 @@ def map_boxes(job: Job, space: xr.Dataset, execution: Execution, description: st
     ufunc = _Ufunc(job.kernel, tuple(job.inputs), shapes, len(dims))
     tiling = Tiling.cut(shape, _tile_size(job, ufunc, math.prod(shape), execution))
     part = execution.shard.part(len(tiling.shapes)) if execution.shard else slice(None)
-    if execution.store is not None:
-        blocks = _packed_tiles(job, ufunc, dims, tiling)
-        key = (execution.store.inputs, digest(job.kernel), shapes, tiling.chunks)
-        paths = [execution.store.path(key, tile) for tile in range(len(blocks))][part]
-        tasks = [
-            dask.delayed(_Keep(ufunc.shapes, execution.store, path), traverse=False)(block)
-            for block, path in zip(blocks[part], paths, strict=True)
-            if not path.exists()
-        ]
-        report_reuse(len(paths) - len(tasks), len(paths), description, execution)
-        compute(tasks, execution, description, "threads")
-        pieces = [Piece(path=path) for path in paths]
-    elif len(tiling.shapes) == 1 and execution.scheduler is None and execution.shard is None:
-        # A graph of one tile would cost more to build than to run.
-        with one_blas_thread():
-            packed = ufunc(*(array.variable.transpose(*dims, ...).values for array in job.inputs.values()))
-        pieces = [Piece(ufunc.unpack(packed))]
-    else:
-        blocks = compute(_packed_tiles(job, ufunc, dims, tiling)[part], execution, description, "threads")
-        pieces = [Piece(ufunc.unpack(block)) for block in blocks]
+    numbers, store = range(len(tiling.shapes))[part], execution.store
+    keep: dict[int, Callable[[Array], Piece]] = dict.fromkeys(numbers, _Keep(shapes))
+    done: dict[int, Piece] = {}
+    if store is not None:
+        key = (store.inputs, digest(job.kernel), shapes, tiling.chunks)
+        paths = {number: store.path(key, number) for number in numbers}
+        done = {number: Piece(path=path) for number, path in paths.items() if path.exists()}
+        keep = {n: _Keep(shapes, store, path) for n, path in paths.items() if n not in done}
+        report_reuse(len(done), len(paths), description, execution)
+    done |= zip(keep, _run_tiles(job, ufunc, dims, tiling, keep, execution, description), strict=True)
+    pieces = [done[number] for number in numbers]
 
     fields, boxes = {}, [math.prod(tile) for tile in tiling.shapes[part]]
     where, row = (dims, shape[1:]) if execution.shard is None else (("box",), ())
@@ -83,8 +73,36 @@ def _tile_size(job: Job, ufunc: "_Ufunc", boxes: int, execution: Execution) -> i
     return max(1, min(size, boxes // execution.shard.total)) if execution.shard else size
 
 
+def _run_tiles(
+    job: Job,
+    ufunc: "_Ufunc",
+    dims: tuple[str, ...],
+    tiling: Tiling,
+    keep: Mapping[int, Callable[[Array], Piece]],
+    execution: Execution,
+    description: str,
+) -> list[Piece]:
+    """Work out the tiles that ``keep`` numbers, and hand each to its keeper."""
+    # A graph of one tile would cost more to build than to run.
+    if execution.scheduler is None and (len(tiling.shapes) == 1 or not dask_at_hand()):
+
+        def run(number: int, place: Mapping[str, slice]) -> Piece:
+            inputs = (array.variable.isel(place).compute() for array in job.inputs.values())
+            return keep[number](ufunc(*(variable.transpose(*dims, ...).values for variable in inputs)))
+
+        places = [dict(zip(dims, place, strict=True)) for place in tiling.places]
+        return call_in_threads([partial(run, n, places[n]) for n in keep], execution, description)
+    import dask
+
+    blocks = _packed_tiles(job, ufunc, dims, tiling)
+    tasks = [dask.delayed(keeper, traverse=False)(blocks[number]) for number, keeper in keep.items()]
+    return compute(tasks, execution, description, "threads")
+
+
 def _packed_tiles(job: Job, ufunc: "_Ufunc", dims: tuple[str, ...], tiling: Tiling) -> list[Any]:
     """A delayed array of shape (*tile, packed outputs) for each tile, in row order."""
+    import dask.array as da
+
     chunks = dict(zip(dims, tiling.chunks, strict=True))
     operands, core_dims = [], []
     for name, array in job.inputs.items():
@@ -160,9 +178,6 @@ class _Ufunc:
         ]
         return np.concatenate(columns, axis=1, dtype=float)
 
-    def unpack(self, packed: Array) -> Results:
-        return _unpack(packed, self.shapes)
-
 
 def _unpack(packed: Array, shapes: Mapping[str, tuple[int, ...]]) -> Results:
     """Each output as (*its dims, *tile)."""
@@ -175,10 +190,17 @@ def _unpack(packed: Array, shapes: Mapping[str, tuple[int, ...]]) -> Results:
 
 @dataclass(frozen=True, eq=False)
 class _Keep:
-    shapes: Mapping[str, tuple[int, ...]]
-    store: Store
-    path: Path
+    """Turns a tile's packed outputs into a piece, on disk if there is a store."""
 
-    def __call__(self, packed: Array) -> None:
+    shapes: Mapping[str, tuple[int, ...]]
+    store: Store | None = None
+    path: Path | None = None
+
+    def __call__(self, packed: Array) -> Piece:
         arrays = _unpack(packed, self.shapes)
-        self.store.save(self.path, {name: np.ascontiguousarray(array) for name, array in arrays.items()})
+        if self.store is None or self.path is None:
+            return Piece(arrays)
+        arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        saved = self.store.save(self.path, arrays)
+        # Without Dask the result is joined in memory, so there is no need to read it back.
+        return saved if dask_at_hand() else Piece(arrays)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
 
 from mme.arrays import Array
+from mme.execution.local import dask_at_hand
 from mme.execution.store import Piece
 
 _BAND_BYTES = 24 * 2**20
@@ -22,8 +21,11 @@ def join_tiles(
     Tiles on disk are read lazily, in bands of whole rows. A task for each tile of each field would
     cost a sampled method, whose tiles are tiny, a serial tail of a tenth of its time.
     """
-    if all(piece.path is None for piece in pieces):
+    if all(piece.path is None for piece in pieces) or not dask_at_hand():
         return _band(name, (*leading, sum(boxes) // math.prod(row), *row), leading, pieces)
+    import dask
+    import dask.array as da
+
     bands, start, held = [], 0, 0
     for stop, count in enumerate(boxes, start=1):
         held += count

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
-import dask
 from threadpoolctl import ThreadpoolController
 
 from mme.errors import MmeError
@@ -20,9 +20,16 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 _IDLE_SECONDS = 30
 
 
+def dask_at_hand() -> bool:
+    """False in a small command, which has put Dask out of reach to save the time of loading it."""
+    return find_spec("dask") is not None
+
+
 def compute_locally(
     tasks: Sequence[Any], scheduler: str, workers: int, advance: Callable[[], None]
 ) -> list[Any]:
+    import dask
+
     wanted = {task.key for task in tasks}
 
     def finished(key: Any, *_: Any) -> None:

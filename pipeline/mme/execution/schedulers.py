@@ -1,9 +1,10 @@
-"""One way to run Dask tasks, wherever the user wants them."""
+"""Running Dask tasks wherever the user wants them, and plain calls on this machine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from mme.execution.local import compute_locally
+from mme.execution.local import compute_locally, one_blas_thread
 from mme.execution.progress import progress
 from mme.execution.settings import LOCAL_SCHEDULERS, Execution
 
@@ -21,3 +22,23 @@ def compute(tasks: Sequence[Any], execution: Execution, description: str, prefer
         from mme.execution.clusters import compute_on_cluster
 
         return compute_on_cluster(tasks, execution, advance)
+
+
+def call_in_threads(calls: Sequence[Callable[[], Any]], execution: Execution, description: str) -> list[Any]:
+    """The results of some calls, in order. After a failure or a signal no more are begun."""
+    with progress(description, len(calls), quiet=execution.quiet) as advance, one_blas_thread():
+        if min(execution.worker_count, len(calls)) < 2:
+            results = []
+            for call in calls:
+                results.append(call())
+                advance()
+            return results
+        pool = ThreadPoolExecutor(execution.worker_count)
+        try:
+            futures = [pool.submit(call) for call in calls]
+            for future in as_completed(futures):
+                future.result()
+                advance()
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return [future.result() for future in futures]

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -36,6 +35,8 @@ def as_shard(result: xr.Dataset, inputs: Sequence[PathLike]) -> xr.Dataset:
 
 def join_shards(paths: Sequence[PathLike]) -> xr.Dataset:
     """The whole result, read lazily from its shards in any order."""
+    import dask.array as da
+
     shards = sorted((open_file(path, "shard") for path in paths), key=lambda s: Shard.parse(s.attrs["shard"]))
     _check_alike(shards)
     _check_complete(shards)

@@ -8,8 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import dask
-
 from mme.arrays import Array
 from mme.execution.schedulers import compute
 from mme.execution.settings import Execution
@@ -42,6 +40,8 @@ def run_calls(
 
     ``threads`` is for calls that take ``NETCDF_LOCK`` themselves and do most of their work outside it.
     """
+    import dask
+
     tasks = [dask.delayed(call if threads else _Alone(call), pure=False, traverse=False)() for call in calls]
     prefer = "threads" if threads else "processes" if seconds > _WORTH_PROCESSES else "synchronous"
     return compute(tasks, execution, description, prefer)

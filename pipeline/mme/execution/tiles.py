@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
+from itertools import accumulate, pairwise, product
 
 _TILE_BYTES = 24 * 2**20
 _TILE_SECONDS = 1.0
@@ -34,3 +34,8 @@ class Tiling:
     @property
     def shapes(self) -> list[tuple[int, ...]]:
         return list(product(*self.chunks))
+
+    @property
+    def places(self) -> list[tuple[slice, ...]]:
+        edges = (pairwise(accumulate(lengths, initial=0)) for lengths in self.chunks)
+        return list(product(*([slice(*pair) for pair in along] for along in edges)))

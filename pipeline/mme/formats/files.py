@@ -1,5 +1,7 @@
 """Opening and writing our files."""
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +71,7 @@ def _open(path: Path) -> xr.Dataset:
     if not path.is_file():
         raise MmeError(f"{path} is {'a folder, not a file' if path.is_dir() else 'missing'}. Check the path.")
     try:
-        with any_years():
+        with any_years(), _small_chunk_cache():
             dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
             if "time_bnds" in dataset.variables:
                 dataset.variables["time_bnds"].load()
@@ -84,6 +86,19 @@ def _open(path: Path) -> xr.Dataset:
     return dataset
 
 
+@contextmanager
+def _small_chunk_cache() -> Iterator[None]:
+    """Tiles read each chunk about once, so the usual 64 MB for each variable only cost time and memory."""
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(4 * _CHUNK_BYTES)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
+
+
 def save(dataset: xr.Dataset, path: PathLike) -> None:
     """Write a result as NetCDF-4, whole or not at all.
 
@@ -96,8 +111,6 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
 
 
 def write_netcdf(dataset: xr.Dataset, path: PathLike, scratch: Path | None = None) -> None:
-    import dask
-
     dataset = dataset.copy()
     dataset.encoding = {}
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
@@ -105,9 +118,17 @@ def write_netcdf(dataset: xr.Dataset, path: PathLike, scratch: Path | None = Non
         variable.encoding = _encoding(variable, has_gaps=name in dataset.data_vars and name not in bounds)
         if name in bounds:
             variable.encoding["coordinates"] = None
-    # The netCDF library is not thread-safe, and one block at a time bounds the memory.
-    with atomic_path(path, scratch) as temporary, dask.config.set(scheduler="synchronous"):
+    with atomic_path(path, scratch) as temporary, _block_by_block(dataset):
         dataset.to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+
+
+def _block_by_block(dataset: xr.Dataset) -> AbstractContextManager[Any]:
+    """The netCDF library is not thread-safe, and one block at a time bounds the memory."""
+    if all(variable.chunks is None for variable in dataset.variables.values()):
+        return nullcontext()
+    import dask
+
+    return dask.config.set(scheduler="synchronous")
 
 
 def _encoding(variable: xr.Variable, *, has_gaps: bool) -> dict[str, Any]:
