@@ -1,6 +1,7 @@
 """Our files in other people's programs."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ def outputs(tmp_path_factory):
     files["skill"] = mme.validate(files["ensemble"], method="unconstrained")
     files["regions"] = mme.project(mme.fit(toy_ensemble(shape=(2,)), **PERIODS), method="emergent")
     files["yearly"] = mme.project(mme.fit(toy_ensemble(shape=(2, 2)), mimic="state-space", **PERIODS))
+    files["unobserved"] = mme.ingest(sample / "models", grid=sample / "truth.nc", years="2000-2002")
     for name, dataset in files.items():
         mme.save(dataset, folder / f"{name}.nc")
     return folder
@@ -53,4 +55,27 @@ def test_cdo_reads_the_summary_fields(name, outputs):
         printed = call("cdo", "-s", "outputf,%.12g", "-setmisstoc,0", f"-selname,{field}", path).stdout
         np.testing.assert_allclose(
             np.array(printed.split(), float), xr.load_dataset(path)[field].fillna(0).values.ravel()
+        )
+
+
+@pytest.mark.skipif(not shutil.which("cdo"), reason="cdo is not installed")
+@pytest.mark.parametrize("name", ["ensemble", "unobserved", "fit", "simulation", "skill", "yearly"])
+def test_cdo_does_not_abort(name, outputs):
+    assert "Parameter name" in call("cdo", "-s", "infon", outputs / f"{name}.nc").stdout
+
+
+LEVELS = {"simulated", "observed", "expected", "historical_mean", "future_mean", "run_mean", "product_mean"}
+LEVELS |= {"earlier_simulated", "earlier_observed", "initial_mean", "series_offset"}
+LEVELS |= {"observed_series", "model_series"}
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).with_name("formats").glob("*.nc")), ids=lambda p: p.stem
+)
+def test_temperatures_are_levels_or_differences_and_nothing_else_has_the_attribute(path, tmp_path):
+    mme.save(xr.load_dataset(path), tmp_path / "again.nc")
+    for name, variable in xr.load_dataset(tmp_path / "again.nc", decode_times=False).variables.items():
+        meaning = f"temperature: {'on_scale' if name in LEVELS else 'difference'}"
+        assert variable.attrs.get("units_metadata") == (
+            meaning if "degC" in variable.attrs.get("units", "") else None
         )

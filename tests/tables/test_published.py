@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 
+import mme
 from mme.errors import MmeError, MmeWarning
 from mme.preprocess.values.variables import usual_name
 from mme.tables.published.observations import read_observations
@@ -196,3 +197,13 @@ def test_each_series_has_the_limits_that_follow_it(tmp_path):
 
 def test_absolute_values_are_not_anomalies_for_a_word_in_the_title(tmp_path):
     assert not read(tmp_path, "# Made from anomalies and a climatology\nyear,tas\n2001,14.2").anomaly
+
+
+def test_limits_reach_the_ensemble_as_a_standard_error(tmp_path):
+    (tmp_path / "models.csv").write_text("model,year,tas\nA,2001,287\nA,2002,288")
+    text = "Units: Degrees Fahrenheit\ndate,anomaly,2.5%,97.5%\n" + rows("{y}-{m:02},{v},{low},{high}")
+    (tmp_path / "observed.csv").write_text(text)
+    ensemble = mme.ingest(tmp_path / "models.csv", obs=tmp_path / "observed.csv", years="2001-2002")
+    np.testing.assert_allclose(ensemble["observed_error"].values.ravel(), [0.1 / 1.8] * 2, rtol=1e-4)
+    meanings = [ensemble[name].units_metadata for name in ("simulated", "observed", "observed_error")]
+    assert meanings == [f"temperature: {meaning}" for meaning in ("on_scale", "difference", "difference")]

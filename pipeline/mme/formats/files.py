@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mme.errors import MmeError
+from mme.formats.conventions import annotate, hide_from_cdo
 from mme.formats.paths import LOCKING_REMEDY, PathLike, atomic_path, check_writable
 from mme.formats.timeline import any_years
 
@@ -113,6 +114,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
 def write_netcdf(dataset: xr.Dataset, path: PathLike, scratch: Path | None = None) -> None:
     dataset = dataset.copy()
     dataset.encoding = {}
+    annotate(dataset)
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
     for name, variable in dataset.variables.items():
         variable.encoding = _encoding(variable, has_gaps=name in dataset.data_vars and name not in bounds)
@@ -120,6 +122,7 @@ def write_netcdf(dataset: xr.Dataset, path: PathLike, scratch: Path | None = Non
             variable.encoding["coordinates"] = None
     with atomic_path(path, scratch) as temporary, _block_by_block(dataset):
         dataset.to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+        hide_from_cdo(temporary)
 
 
 def _block_by_block(dataset: xr.Dataset) -> AbstractContextManager[Any]:

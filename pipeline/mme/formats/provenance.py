@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from mme.formats.conventions import annotate
 from mme.formats.files import format_name
 from mme.version import VERSION
 
@@ -41,6 +42,7 @@ def stamp(
     stamped = dataset.copy()
     stamped.attrs = attrs
     stamped.encoding = {}
+    annotate(stamped)
     return stamped
 
 

@@ -72,7 +72,7 @@ class Timeline:
         ]
         bounds = np.asarray(cftime.date2num(dates, _TIME_UNITS, _CALENDAR), dtype=float).reshape(-1, 2)
         time = {"standard_name": "time", "axis": "T", "bounds": "time_bnds"}
-        time |= {"units": _TIME_UNITS, "calendar": _CALENDAR, "units_metadata": "leap_seconds: none"}
+        time |= {"units": _TIME_UNITS, "calendar": _CALENDAR}
         labels = {
             "year": ((self.first_year + self.last_year) // 2, "year in which the season ends"),
             "first_year": (self.first_year, "first year of the step"),

@@ -27,7 +27,7 @@ _MONTH_NAMES = "january february march april may june july august september octo
 _CLOCK = r"(?:[T ]\d\d?:\d\d.*)?"
 _WHOLE = re.compile(r"(\d{1,4})(?:[.,]0{1,2})?|([12])[.,' \u2019](\d{3})(?:[.,]0+)?")
 _FRACTION = re.compile(r"(\d{3,4})[.,](\d+)")
-_YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[-/.](\d\d?)(?:[-/.]\d\d?)?|(\d\d)(?:\d\d)?){_CLOCK}")
+_YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[-/.](\d\d?)(?:[-/.]\d\d?)?|(\d\d)(?:\d\d)?(?:\.0)?){_CLOCK}")
 _YEAR_LAST = re.compile(rf"(?:(\d\d?)[-/. ])?(\d\d?|[A-Za-z]+)[-/. ](\d{{4}}){_CLOCK}")
 
 

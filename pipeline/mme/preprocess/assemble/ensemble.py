@@ -53,6 +53,8 @@ def assemble(
         if files := [as_lines(sorted({holding.path for holding in result.plan.used})) for result in own]:
             ensemble[f"{dim}_files"] = labels(dim, files, f"files of the {dim}, one a line")
     experiments = [", ".join(sorted({h.identity.experiment for h in run.plan.used} - {""})) for run in runs]
+    steps = np.array([run.present.size for run in runs], dtype="int32")
+    ensemble["run_steps"] = ("run", steps, {"long_name": "steps in which the run has values", "units": "1"})
     ensemble["run_experiments"] = labels("run", experiments, "experiments of the run")
     if synthetic := [h.synthetic for result in (*runs, *products) for h in result.plan.used if h.synthetic]:
         ensemble.attrs["synthetic"] = synthetic[0]

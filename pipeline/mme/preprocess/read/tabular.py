@@ -50,8 +50,10 @@ def _holding(path: str, meaning: Meaning, regions: Sequence[Series], request: Re
     check_years(every / 12)
     names = sorted({series.region for series in regions})
     values = np.full((len(every), len(names)), np.nan)
+    errors = values.copy()
     for series, start in zip(regions, starts, strict=True):
-        values[np.searchsorted(every, start), names.index(series.region)] = series.values
+        cells = np.searchsorted(every, start), names.index(series.region)
+        values[cells], errors[cells] = series.values, np.nan if series.error is None else series.error
     values[np.isin(values, request.fill_values)] = np.nan
     yearly = first.month is None
     steps = Steps(
@@ -69,5 +71,13 @@ def _holding(path: str, meaning: Meaning, regions: Sequence[Series], request: Re
         identity = replace(identity, model="").or_else(identify(path, {}))
     sample = sample_of(values.ravel(), meaning.kind)
     return Holding(
-        path, identity, meaning, steps, sample, values=values, regions=tuple(names), state=file_identity(path)
+        path,
+        identity,
+        meaning,
+        steps,
+        sample,
+        values=values,
+        errors=errors if np.isfinite(errors).any() else None,
+        regions=tuple(names),
+        state=file_identity(path),
     )
