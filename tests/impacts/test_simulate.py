@@ -127,7 +127,7 @@ def test_precipitation_keeps_its_moments_and_is_never_negative(ar1):
     # An uncertain variance would leave the sample's own too noisy to compare.
     posterior["S"] /= 100
     series = mme.simulate(posterior, draws=4000)
-    as_normal = mme.simulate(posterior.assign_attrs(variable_kind="other"), draws=4000)["simulated"]
+    as_normal = mme.simulate(posterior.assign_attrs(variable_bounds="none"), draws=4000)["simulated"]
     assert as_normal.min() < 0 <= series["simulated"].min()
     assert series["simulated"].mean() == pytest.approx(float(as_normal.mean()), rel=0.02)
     assert series["simulated"].std() == pytest.approx(float(as_normal.std()), rel=0.03)

@@ -16,5 +16,11 @@ options = group(
         "--historical", metavar="A-B", help="Years to compare with.  [default: the last 30 observed]"
     ),
     click.option("--future", metavar="A-B", help="Years to project.  [default: the last 30 up to 2100]"),
+    click.option(
+        "--bounds",
+        metavar="LOW,HIGH",
+        help="The variable's possible range: 0,100, or 0, with one side open, or none.  "
+        "[default: from its name and units]",
+    ),
     options_of(MIMICS.values()),
 )

@@ -13,6 +13,7 @@ from mme.figures.places import At
 from mme.formats.files import kind_of, name_of, open_file
 from mme.formats.paths import PathLike, check_writable
 from mme.formats.space import space_dims
+from mme.methods.output.older import up_to_date
 
 KINDS = ("posterior", "skill", "budget", "simulation", "fit", "ensemble")
 """In the order in which they decide what is drawn."""
@@ -51,7 +52,9 @@ def open_files(files: Sequence[Any], output: PathLike | None, opened: ExitStack)
     datasets = []
     for source in sources:
         dataset = open_file(source, *KINDS)
-        datasets.append(_in_order(dataset if dataset is source else opened.enter_context(dataset)))
+        datasets.append(
+            up_to_date(_in_order(dataset if dataset is source else opened.enter_context(dataset)))
+        )
     return datasets
 
 

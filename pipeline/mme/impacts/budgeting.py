@@ -102,7 +102,9 @@ def _budget_job(job: Job, sources: Callable[..., Results], fit: xr.Dataset) -> J
 
 
 def _budget(*, kernel: Kernel, sources: Callable[..., Results], **inputs: Array) -> Results:
-    posterior = kernel(**inputs)
+    posterior, k = dict(kernel(**inputs)), inputs["estimate"].shape[2] // 2
+    # The parts add up to the variance before any limits.
+    posterior["change_sd"] = np.sqrt(posterior["S"][:, k, k])
     observed = Observed(inputs["observed_estimate"], inputs["observed_J"])
     found = sources(inputs["estimate"], inputs["J"], observed, posterior["change_sd"])
     found["weather_variance"] = posterior["internal_variance"].sum(axis=1)

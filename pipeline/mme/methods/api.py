@@ -20,6 +20,7 @@ from mme.formats.space import space_of
 from mme.formats.status import Status, describe
 from mme.methods.cautions import overconfidence
 from mme.methods.output.finishing import finish
+from mme.methods.output.reading import warn_of_stand_ins
 from mme.methods.output.request import Request
 from mme.methods.registry import DEFAULT_METHOD, METHODS, mimics_for
 from mme.mimics.registry import MIMICS
@@ -98,7 +99,7 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
         )
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
-        job = finish(job, fit, uses_observations=entry.uses_observations)
+        job = finish(job, fit, uses_observations=entry.uses_observations, second=(*fits, None)[1])
         posterior = map_boxes(job, space_of(fit), execution, method)
         if execution.shard is None:
             review_posterior(posterior, method)
@@ -148,5 +149,6 @@ def review_posterior(posterior: xr.Dataset, method: str) -> None:
         )
     if (status != Status.OK).any():
         warn(f"Some boxes are flagged in `status`: {describe(status)}.")
+    warn_of_stand_ins(posterior)
     if caution := overconfidence(posterior, method):
         warn(caution)

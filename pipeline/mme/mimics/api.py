@@ -12,6 +12,7 @@ from mme.declaring import check_options
 from mme.errors import MmeError, collect_notes, listing, warn
 from mme.execution.driver import map_boxes
 from mme.execution.settings import Execution
+from mme.formats.bounds import ATTRIBUTE, Bounds, BoundsLike, bounds_of, checked_bounds, with_bounds
 from mme.formats.files import Source, name_of, open_file
 from mme.formats.fit import Periods
 from mme.formats.provenance import stamp
@@ -20,6 +21,7 @@ from mme.formats.status import Status
 from mme.formats.timeline import holds_period_means
 from mme.mimics.periods import check_order, choose_periods
 from mme.mimics.registry import MIMICS
+from mme.mimics.traces import with_traces
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class FitSettings:
     future: Period | None = None
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    bounds: Bounds | None = None
 
     @classmethod
     def parse(
@@ -37,6 +40,7 @@ class FitSettings:
         historical: PeriodLike | None = None,
         future: PeriodLike | None = None,
         seed: int = 0,
+        bounds: BoundsLike | None = None,
         **options: Any,
     ) -> "FitSettings":
         if mimic is not None:
@@ -46,7 +50,7 @@ class FitSettings:
         later = None if future is None else parse_period("future", future)
         if past and later:
             check_order(past, later)
-        return cls(mimic, past, later, seed, options)
+        return cls(mimic, past, later, seed, options, None if bounds is None else Bounds.parse(bounds))
 
 
 def fit(
@@ -55,6 +59,7 @@ def fit(
     mimic: str | None = None,
     historical: PeriodLike | None = None,
     future: PeriodLike | None = None,
+    bounds: BoundsLike | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -65,13 +70,14 @@ def fit(
     """Fit a mimic to each model and to the observations in each box (Chandler 2013, section 2).
 
     ``ensemble`` is a Dataset from `ingest` or its path. ``options`` are the mimic's own, named as on
-    the command line: ``ar1``, ``forcing``, ``priors`` and so on.
+    the command line: ``ar1``, ``forcing``, ``priors`` and so on. ``bounds``, such as ``(0, None)``, is
+    the variable's possible range, where its name and units do not tell.
 
     Examples
     --------
     >>> fitted = mme.fit("ensemble.nc", historical="1981-2020", future=(2080, 2099))  # doctest: +SKIP
     """
-    settings = FitSettings.parse(mimic, historical, future, seed, **options)
+    settings = FitSettings.parse(mimic, historical, future, seed, bounds, **options)
     return run_fit(ensemble, settings, Execution(workers, scheduler, chunk, quiet))
 
 
@@ -98,13 +104,15 @@ def open_ensemble(source: Source) -> xr.Dataset:
 
 
 def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.Dataset:
-    ensemble = open_ensemble(source)
+    ensemble = with_bounds(open_ensemble(source), settings.bounds)
     mimic = settings.mimic or default_mimic(ensemble)
     with collect_notes() as notes:
         check_options(settings.options, [mimic], MIMICS)
         options = MIMICS[mimic].options(settings.options)
         periods = choose_periods(ensemble, settings.historical, settings.future)
         job = MIMICS[mimic].load().plan(ensemble, options, periods)
+        # The logarithm of a trace would be an outlier that rules the fit.
+        job = job if getattr(options, "log_scale", False) else with_traces(job, bounds_of(ensemble))
         fitted = map_boxes(job, space_of(ensemble), execution, "fit")
         fitted.attrs |= {
             "mimic": mimic,
@@ -114,12 +122,15 @@ def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.D
         }
         if execution.shard is None:
             review_fit(fitted)
+            described = fitted.assign_attrs(ensemble.attrs)
+            bounds = checked_bounds(described, "run_mean", given=settings.bounds is not None)
+            fitted.attrs[ATTRIBUTE] = str(bounds)
     chosen = {"mimic": mimic, "historical": str(periods.historical), "future": str(periods.future)}
     return stamp(
         fitted,
         "fit",
         "fit",
-        chosen | asdict(options),
+        chosen | {"bounds": settings.bounds and str(settings.bounds)} | asdict(options),
         inputs=[name_of(ensemble)],
         notes=notes,
         seed=settings.seed,

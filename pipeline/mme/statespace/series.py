@@ -30,9 +30,3 @@ def trend_factor(cross_cov: Array, weights: Array) -> Array:
     )
     root = np.linalg.cholesky(np.where(sound, cov + ridge, np.eye(COMPONENTS)))
     return np.linalg.solve(root, transposed(cross_cov))
-
-
-def gamma_shape(mean: Array, variance: Array) -> tuple[Array, Array]:
-    """The shape and scale of the gamma distribution with these moments; all at zero for a mean of zero."""
-    shape = np.clip(np.nan_to_num(mean**2 / variance, nan=1.0), 1e-8, 1e12)
-    return shape, mean / shape

@@ -15,6 +15,7 @@ from mme.execution.clusters import shared_cluster
 from mme.execution.progress import progress
 from mme.execution.settings import Execution
 from mme.execution.store import Store
+from mme.formats.bounds import BoundsLike, with_bounds
 from mme.formats.ensemble import labels
 from mme.formats.files import Source, name_of
 from mme.formats.provenance import stamp
@@ -37,6 +38,7 @@ def validate(
     leave_out: str | None = None,
     given: str | None = None,
     boxes: int | None = None,
+    bounds: BoundsLike | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -55,7 +57,7 @@ def validate(
     >>> skill.coverage.sel({"method": "emergent"})  # doctest: +SKIP
     """
     settings = ValidateSettings.parse(
-        method, mimic, historical, future, leave_out, given, boxes, seed, **options
+        method, mimic, historical, future, leave_out, given, boxes, seed, bounds=bounds, **options
     )
     return run_validate(ensembles, settings, Execution(workers, scheduler, chunk, quiet))
 
@@ -68,6 +70,7 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
     with collect_notes() as notes, shared_cluster():
         mimics = settings.mimics(ensembles)
         ensembles = [hold(ensemble) for ensemble in ensembles]
+        ensembles[0] = with_bounds(ensembles[0], settings.fit.bounds)
         periods = choose_periods(ensembles[0], settings.fit.historical, settings.fit.future)
         common = TrialSettings(periods, settings.fit.seed, settings.options)
         # Each model's own answer is its period means, whatever the mimic under test.

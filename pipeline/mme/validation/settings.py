@@ -9,6 +9,7 @@ import xarray as xr
 from mme.checks import PeriodLike, check_choice, check_count
 from mme.declaring import check_options
 from mme.errors import MmeError
+from mme.formats.bounds import BoundsLike
 from mme.methods.registry import METHODS, mimics_for
 from mme.mimics.api import FitSettings, default_mimic
 from mme.mimics.registry import MIMICS
@@ -47,12 +48,13 @@ class ValidateSettings:
         given: str | None = None,
         boxes: int | None = None,
         seed: int = 0,
+        bounds: BoundsLike | None = None,
         **options: Any,
     ) -> "ValidateSettings":
         listed = method if isinstance(method, str) else ",".join(method or ())
         return cls(
             tuple(dict.fromkeys(listed.replace(",", " ").split())),
-            FitSettings.parse(mimic, historical, future, seed),
+            FitSettings.parse(mimic, historical, future, seed, bounds),
             leave_out or LEAVE_OUT[0],
             given or GIVEN[0],
             _USUAL_BOXES if boxes is None else boxes,

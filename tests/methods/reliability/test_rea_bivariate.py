@@ -102,7 +102,7 @@ def test_three_models_without_observations_give_a_result_everywhere():
 
 def test_faults_of_the_precipitation_are_flagged():
     tas, pr = ensembles(regions=4)
-    pr["simulated"][..., 0] = 0.0
+    pr["simulated"][..., 0] = 3.0
     pr["observed"][..., 1] = np.nan
     pr["observed"][..., 2] -= pr["observed"][0, 10:50, 2].mean()
     posterior = joint(*fitted(tas, pr))

@@ -4,6 +4,7 @@ import numpy as np
 
 from mme.arrays import Array, Results
 from mme.methods.emergent.sampler import QUANTITIES
+from mme.methods.output.curve import LEVELS, sorted_quantiles
 from mme.methods.output.request import Request
 from mme.methods.output.summaries import moment_summary
 
@@ -61,7 +62,10 @@ def summarise(
         ("actual_future", drawn["actual_future"], future),
         ("actual_change", drawn["actual_future"] - drawn["actual_historical"], future - past),
     ):
-        results[f"{name}_quantile"] = shift + unit * _quantiles(values, request.quantiles)
+        ordered = np.sort(values, axis=1)
+        results[f"{name}_quantile"] = shift + unit * sorted_quantiles(ordered, request.quantiles)
+        if name == "change":
+            results["change_curve"] = shift + unit * sorted_quantiles(ordered, LEVELS)
     thresholds = (np.array(request.thresholds) - (future - past)) / unit
     results["change_exceedance"] = (drawn["change"][:, None] > thresholds[..., None]).mean(axis=2)
     if not save:
@@ -75,11 +79,3 @@ def summarise(
         "actual_future_draws": future + unit * drawn["actual_future"],
         "slope_draws": drawn["slope"],
     }
-
-
-def _quantiles(draws: Array, levels: tuple[float, ...]) -> Array:
-    """``np.quantile`` along the draws; one vectorised sort is several times faster than its partitions."""
-    ordered = np.sort(draws, axis=1)
-    place = np.array(levels) * (draws.shape[1] - 1)
-    below = place.astype(int)
-    return ordered[:, below] + (place - below) * (ordered[:, below + 1] - ordered[:, below])

@@ -1,4 +1,4 @@
-"""What happens to every method's results in every box: flags, blanking and changes in per cent."""
+"""What happens to every method's results in every box: flags, blanking, limits and changes in per cent."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,17 +9,20 @@ import xarray as xr
 from mme.arrays import Array, Results, positive_definite
 from mme.execution.job import Field, Job, Kernel
 from mme.formats.status import WITHOUT_VALUES, Status
-from mme.methods.output.percent import percent_change, percent_fields
+from mme.methods.output.reading import Reading
 
 _ESSENTIAL = ("tau", "change_quantile", "historical_sd", "future_sd", "change_sd")
 _CARRIED = ("internal_variance", "autocorrelation")
 """What `simulate` needs of the fit."""
 
 
-def finish(job: Job, fit: xr.Dataset, *, uses_observations: bool) -> Job:
-    """Wrap a method's job so that no bad box passes silently."""
-    percent = fit.attrs.get("variable_kind") == "precipitation" and "change_percent_mean" not in job.outputs
-    added: dict[str, Field] = percent_fields() if percent else {}
+def finish(job: Job, fit: xr.Dataset, *, uses_observations: bool, second: xr.Dataset | None = None) -> Job:
+    """Wrap a method's job so that no bad box passes silently, and no value is impossible.
+
+    ``second`` is the fit of precipitation, for a method that takes two.
+    """
+    reading = Reading.of(fit, job.constants, job.outputs, second)
+    added = reading.fields(job.outputs)
     carried = {name: fit[name] for name in _CARRIED if name in fit and name not in job.outputs}
     for name, field in carried.items():
         added[name] = Field(("period",), field.attrs["long_name"], field.attrs.get("units"))
@@ -28,14 +31,14 @@ def finish(job: Job, fit: xr.Dataset, *, uses_observations: bool) -> Job:
         _finished,
         kernel=job.kernel,
         names=tuple(job.outputs),
-        percent=percent,
+        reading=reading,
         uses_observations=uses_observations,
     )
     return replace(
         job,
         kernel=kernel,
         inputs={**job.inputs, "fit_status": fit["status"], **{f"fit_{n}": f for n, f in carried.items()}},
-        constants=constants,
+        constants=constants.assign_attrs(reading.attributes()),
         outputs={**job.outputs, **added},
     )
 
@@ -45,15 +48,15 @@ def _finished(
     fit_status: Array,
     kernel: Kernel,
     names: tuple[str, ...],
-    percent: bool,
+    reading: Reading,
     uses_observations: bool,
     **inputs: Array,
 ) -> Results:
     carried = {name: inputs.pop(f"fit_{name}") for name in _CARRIED if f"fit_{name}" in inputs}
     given = kernel(**inputs)
-    results = {name: np.array(given[name], dtype=float) for name in names}
-    if percent:
-        results |= percent_change(results)
+    # A method that gives no curve gets the one through its quantiles.
+    wanted = [name for name in names if name in given or name != "change_curve"]
+    results = {name: np.array(given[name], dtype=float, order="C") for name in wanted}
     status = results.pop("status")
     sound = positive_definite(results["S"])
     for name in _ESSENTIAL:
@@ -67,6 +70,7 @@ def _finished(
         [Status.NO_VARIANCE, status, Status.NUMERICAL_FAILURE],
         inherited,
     )
+    results = reading(results)
     for values in results.values():
         values[empty] = np.nan
     return results | carried | {"status": status}

@@ -4,6 +4,7 @@ import numpy as np
 
 from mme.arrays import Results
 from mme.execution.job import Field
+from mme.formats.bounds import Bounds
 
 
 def percent_fields() -> dict[str, Field]:
@@ -26,4 +27,12 @@ def percent_change(results: Results) -> Results:
         "change_percent_mean": results["change_mean"] / base,
         "change_percent_sd": results["change_sd"] / base,
         "change_percent_quantile": results["change_quantile"] / base[:, None],
+    }
+
+
+def limit_percent(results: Results, bounds: Bounds) -> Results:
+    """No more than everything can be lost, even where the historical mean may be above its estimate."""
+    return {
+        name: np.maximum(values, -100) if bounds.low >= 0 and "_percent_" in name else values
+        for name, values in results.items()
     }

@@ -11,6 +11,7 @@ from mme.checks import check_count, parse_numbers
 from mme.errors import MmeError
 from mme.execution.job import STATUS, Field, Job, Kernel
 from mme.formats.fit import descriptor_coords
+from mme.methods.output.curve import curve_field, score_coordinate
 
 REQUIRED_QUANTILES = (0.05, 0.5, 0.95)
 _USUAL_QUANTILES = (0.17, 0.83)
@@ -80,6 +81,7 @@ def posterior_job(
         outputs[f"{name}_mean"] = Field((), f"posterior mean of the {title}", units)
         outputs[f"{name}_sd"] = Field((), f"posterior standard deviation of the {title}", units)
     outputs["change_quantile"] = Field(("quantile",), "posterior quantile of the change", units)
+    outputs["change_curve"], coords.coords["normal_score"] = curve_field(units), score_coordinate()
     if request.thresholds:
         attributes = {"long_name": "threshold for the change", "units": units}
         coords.coords["threshold"] = ("threshold", np.array(request.thresholds), attributes)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from mme.arrays import Array, Results
+from mme.methods.output.curve import LEAST_DOF, LEVELS, REACH, sorted_quantiles
 from mme.methods.output.request import Request
 
 
@@ -25,14 +26,15 @@ def moment_summary(tau: Array, S: Array) -> Results:
 def variance_factor(dof: Array) -> Array:
     """A Student-t's variance over its squared scale.
 
-    On two degrees of freedom or fewer the variance is infinite. That of the normal distribution with the
-    same 90 % interval stands in for it.
+    On two degrees of freedom the variance is infinite, and just above them it is as large as one likes.
+    Below three, that of the normal distribution with the same 90 % interval stands in for it.
     """
     dof = np.asarray(dof, dtype=float)
-    finite = np.array(1 + 2 / np.where(dof > 2, dof - 2, np.nan))
-    few = dof <= 2
+    # Rounding must not decide the common case of exactly three.
+    few = dof < LEAST_DOF - 1e-9
+    finite = np.array(1 + 2 / np.where(few, np.nan, dof - 2))
     if few.any():
-        finite[few] = (special.stdtrit(dof[few], 0.95) / special.ndtri(0.95)) ** 2
+        finite[few] = (special.stdtrit(dof[few], 0.95) / REACH) ** 2
     return finite
 
 
@@ -45,7 +47,8 @@ def student_summary(tau: Array, S: Array, request: Request, dof: Array | float =
         (summary["change_sd"] / np.sqrt(variance_factor(dof)))[:, None],
     )
     distinct, index = np.unique(dof, return_inverse=True)
-    summary["change_quantile"] = centre + scale * special.stdtrit(distinct[:, None], request.quantiles)[index]
+    for name, levels in (("change_quantile", request.quantiles), ("change_curve", LEVELS)):
+        summary[name] = centre + scale * special.stdtrit(distinct[:, None], levels)[index]
     summary["change_exceedance"] = special.stdtr(
         dof[:, None], (centre - np.array(request.thresholds)) / scale
     )
@@ -57,8 +60,9 @@ def draws_summary(draws: Array, request: Request) -> Results:
     tau = draws.mean(axis=1)
     departures = draws - tau[:, None]
     S = np.einsum("bdi,bdj->bij", departures, departures) / (draws.shape[1] - 1)
-    change = draws[..., draws.shape[2] // 2]
+    change = np.sort(draws[..., draws.shape[2] // 2], axis=1)
     return moment_summary(tau, S) | {
-        "change_quantile": np.quantile(change, request.quantiles, axis=1).T,
+        "change_quantile": sorted_quantiles(change, request.quantiles),
+        "change_curve": sorted_quantiles(change, LEVELS),
         "change_exceedance": (change[..., None] > np.array(request.thresholds)).mean(axis=1),
     }

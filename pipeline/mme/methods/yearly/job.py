@@ -50,7 +50,6 @@ class Setting:
     future: slice
     observed_years: slice
     log_scale: bool
-    positive: bool
     request: Request
 
 
@@ -88,7 +87,6 @@ def yearly_job(
         steps_within(fit, periods.future),
         slice(int(observed[0]), int(observed[-1]) + 1) if observed.size else slice(0, 1),
         options["log_scale"],
-        options["log_scale"] or fit.attrs.get("variable_kind") == "precipitation",
         request,
     )
     job = posterior_job(

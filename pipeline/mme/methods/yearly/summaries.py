@@ -1,22 +1,20 @@
 """From the distribution of a trend to the yearly fields and the period summaries.
 
-A trend that is normal or Student-t is summarised exactly. One on the log scale, one of precipitation
-that comes near zero, and a mixture over parameters are summarised from paths. Paths of precipitation
-are cut at zero, and its single years have gamma distributions (Barnes 4.1.2).
+A trend that is normal or Student-t is summarised exactly. One on the log scale, and a mixture over
+parameters, are summarised from paths.
 """
 
 import numpy as np
 from scipy import special
 
 from mme.arrays import Array, Results, diagonal, transposed
+from mme.methods.output.curve import sorted_quantiles
 from mme.methods.output.summaries import draws_summary, student_summary, variance_factor
 from mme.methods.yearly.job import Boxes, Setting
-from mme.sampling.streams import gammas, make_streams, normals
+from mme.sampling.streams import make_streams, normals
 from mme.statespace.batches import batches, fill
-from mme.statespace.series import averages, gamma_shape, trend_factor
+from mme.statespace.series import averages, trend_factor
 
-_CLEAR_OF_ZERO = 4
-"""In standard deviations."""
 _PAIRS = 1000
 _PATHS, _WEATHER = 1, 2
 """Purposes of random streams."""
@@ -28,10 +26,9 @@ def summarise_student(
 ) -> Results:
     """``mean`` (box, time) and ``cov`` (box, time, time) are on the scale that was filtered."""
     results = _exact(boxes, mean, cov, dof, noise_variance, setting)
-    near_zero = (results["trend_mean"] < _CLEAR_OF_ZERO * results["trend_sd"]).any(axis=1)
-    for some in batches(np.asarray(setting.log_scale | (setting.positive & near_zero)), 1):
+    for some in batches(np.full(len(mean), setting.log_scale), 1):
         chosen = boxes.take(some)
-        departures = _student_departures(chosen, cov[some], dof[some], setting)
+        departures = _normal_departures(chosen, cov[some], setting)
         paths = mean[some, None] + np.concatenate([departures, -departures], axis=1)
         fill(results, some, summarise_paths(chosen, paths, noise_variance[some, None], setting))
     return results | {"trend_dof": np.full(len(dof), np.inf) if setting.log_scale else dof}
@@ -47,19 +44,13 @@ def _exact(
     tau, S = (mean[:, None] @ descriptors)[:, 0], descriptors.T @ cross_cov[..., :2] @ _CHANGES
     variance, noise = diagonal(cov), noise_variance[:, None]
     spread = special.stdtrit(dof[:, None], levels)[..., None] * np.sqrt(variance[:, None] / tails)
-    trend_quantile = mean[:, None] + spread
-    if setting.positive:
-        shape, unit = gamma_shape(mean, variance + noise)
-        prediction = special.gammaincinv(shape[:, None], levels[:, None]) * unit[:, None]
-        trend_quantile = np.maximum(trend_quantile, 0)
-    else:
-        # Quantiles add in squares: exactly for a normal trend, and closely for a Student-t.
-        weather = special.ndtri(levels)[:, None] * np.sqrt(noise[..., None])
-        prediction = mean[:, None] + np.copysign(np.hypot(spread, weather), weather)
+    # Quantiles add in squares: exactly for a normal trend, and closely for a Student-t.
+    weather = special.ndtri(levels)[:, None] * np.sqrt(noise[..., None])
+    prediction = mean[:, None] + np.copysign(np.hypot(spread, weather), weather)
     results = student_summary(tau, S, setting.request, dof) | {
         "trend_mean": mean,
         "trend_sd": np.sqrt(variance),
-        "trend_quantile": trend_quantile,
+        "trend_quantile": mean[:, None] + spread,
         "prediction_sd": np.sqrt(variance + noise),
         "prediction_quantile": prediction,
         "trend_factor": trend_factor(cross_cov, weights),
@@ -67,15 +58,12 @@ def _exact(
     return {name: np.array(values) for name, values in results.items()}
 
 
-def _student_departures(boxes: Boxes, cov: Array, dof: Array, setting: Setting) -> Array:
-    """Shape (box, pair, time). Normal where a Student-t would have no moments."""
+def _normal_departures(boxes: Boxes, cov: Array, setting: Setting) -> Array:
+    """Shape (box, pair, time). The exponential of a Student-t would have no moments."""
     streams = make_streams(setting.request.seed, boxes.number, 1, _PATHS)[:, 0]
     variances, axes = np.linalg.eigh(cov)
     root = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ transposed(axes)
-    mixing = 1 / special.chdtri(dof[:, None], (np.arange(_PAIRS) + 0.5) / _PAIRS)
-    heavy = (dof > 2) & np.isfinite(dof) & (not setting.log_scale)
-    mixing = np.where(heavy[:, None], mixing / mixing.mean(axis=1, keepdims=True), 1.0)
-    return np.sqrt(mixing)[..., None] * normals(streams, _PAIRS, cov.shape[1]) @ root
+    return normals(streams, _PAIRS, cov.shape[1]) @ root
 
 
 def summarise_paths(boxes: Boxes, paths: Array, noise_variance: Array, setting: Setting) -> Results:
@@ -87,12 +75,7 @@ def summarise_paths(boxes: Boxes, paths: Array, noise_variance: Array, setting: 
     unknown = _unknown_years(paths.var(axis=1), setting) if setting.log_scale else np.zeros((1, 1), bool)
     np.copyto(trend, boxes.offset[:, None, None], where=unknown[:, None])
     noise = np.broadcast_to(noise_variance, paths.shape[:2])[..., None]
-    if setting.positive and not setting.log_scale:
-        trend = np.maximum(trend, 0)
-        shape, unit = gamma_shape(trend, noise)
-        values = gammas(streams, shape) * unit
-    else:
-        values = trend + np.sqrt(noise) * normals(streams, count, times)
+    values = trend + np.sqrt(noise) * normals(streams, count, times)
     if setting.log_scale:
         trend, values = np.exp(trend + noise / 2), np.exp(values)
         noise = trend**2 * np.expm1(noise)
@@ -120,12 +103,9 @@ def _unknown_years(log_variance: Array, setting: Setting) -> Array:
 
 
 def _quantiles(paths: Array, setting: Setting) -> Array:
-    """As `numpy.quantile`, which is several times slower than a sort along contiguous rows."""
     ordered = transposed(paths).copy()
     ordered.sort()
-    above, below = np.modf(np.array(setting.request.quantiles) * (paths.shape[1] - 1))
-    low, high = ordered[..., below.astype(int)], ordered[..., below.astype(int) + 1]
-    return transposed(low + above * (high - low))
+    return transposed(sorted_quantiles(ordered, setting.request.quantiles))
 
 
 def summarise_consensus(
@@ -137,7 +117,4 @@ def summarise_consensus(
         variance = np.where(_unknown_years(variance, setting), np.nan, variance)
         mean = np.exp(mean + (variance + noise_variance[:, None]) / 2)
         variance = mean**2 * np.expm1(variance)
-    return {
-        "consensus_mean": np.maximum(mean, 0) if setting.positive else mean,
-        "consensus_sd": np.sqrt(variance),
-    }
+    return {"consensus_mean": mean, "consensus_sd": np.sqrt(variance)}

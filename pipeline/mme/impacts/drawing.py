@@ -1,0 +1,58 @@
+"""What a way of drawing from a posterior gives: climates with no limits yet, and their weather's size."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mme.arrays import Array
+from mme.checks import Period
+from mme.errors import MmeError
+from mme.formats.files import name_of
+from mme.formats.fit import PERIODS, Periods
+from mme.formats.timeline import Timeline
+
+
+class Drawn(NamedTuple):
+    """Arrays are (box, draw, time), or broadcast to that."""
+
+    expected: Array
+    mean: Array
+    """The posterior mean of ``expected``, or of its mean over a period. The limits need it, and ``sd``."""
+    sd: Array
+    variance: Array
+    """Of one step's weather."""
+    errors: Array | None = None
+    """Standard normal weather, where it is not independent from step to step or from box to box."""
+    periods: tuple[slice, ...] = ()
+    """Stretches of steps whose mean is the climate that is limited. With none, each step is its own."""
+    positive: bool = False
+    """Whether ``expected`` comes from a log scale, and needs no help to stay above zero."""
+
+
+class Drawer(NamedTuple):
+    draw: Callable[..., Drawn]
+    """Called with the random streams (box, draw), then ``inputs`` by name. It must pickle."""
+    inputs: Mapping[str, xr.DataArray]
+    timeline: Timeline
+    independent: bool = True
+    """Whether each box is drawn by itself."""
+
+
+def fields_of(posterior: xr.Dataset, *names: str) -> dict[str, xr.DataArray]:
+    if absent := [name for name in names if name not in posterior]:
+        raise MmeError(
+            f"{name_of(posterior)} cannot be simulated, as it has no {', '.join(absent)}. "
+            "Make it again with `mme project`."
+        )
+    return {name: posterior[name] for name in names}
+
+
+def chosen_periods(posterior: xr.Dataset, period: str) -> dict[int, Period]:
+    periods = Periods.of(posterior)
+    return {index: getattr(periods, name) for index, name in enumerate(PERIODS) if period in (name, "all")}
+
+
+def years_of(period: Period) -> Array:
+    return np.arange(period.first, period.last + 1)
