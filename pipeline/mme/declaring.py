@@ -111,6 +111,8 @@ class Mimic(Entry):
     """Holds ``plan(ensemble, options, periods) -> Job``, and is imported when first used."""
     gives: tuple[Kind, ...]
     """The richest first."""
+    checks: str = ""
+    """A module whose ``add_checks(job, ensemble, options, periods) -> Job`` tests the residuals."""
 
     def load(self) -> Any:
         return import_module(self.module)

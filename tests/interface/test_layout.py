@@ -12,6 +12,7 @@ STAGES = [
     {"execution"},
     {"grids", "tables"},
     {"preprocess"},
+    {"diagnostics"},
     {"sampling", "statespace"},
     {"mimics"},
     {"methods"},

@@ -5,13 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from plain_filter import random_example
 from scipy import optimize, special, stats
-from statsmodels.stats.diagnostic import acorr_ljungbox
-from statsmodels.tsa.stattools import acf
 
 from mme.sampling.streams import make_streams
 from mme.statespace.climbing import climb
 from mme.statespace.empirical import Scatter, condition
-from mme.statespace.fitting import LAGS, autocorrelation, ljung_box, merge_products
+from mme.statespace.fitting import merge_products
 from mme.statespace.importance import importance_draws, laplace_draws, pareto_shape
 from mme.statespace.likelihood import log_likelihood
 from mme.statespace.mode import find_mode
@@ -101,15 +99,6 @@ def test_laplace_draws_are_balanced():
 def test_pareto_shape_is_recovered(shape):
     weights = stats.genpareto.rvs(shape, size=(40, 20_000), random_state=0)
     assert_allclose(pareto_shape(weights).mean(), shape, atol=0.04)
-
-
-def test_residual_diagnostics_match_statsmodels():
-    noise = np.random.default_rng(0).normal(size=81)
-    series = noise[1:] + 0.3 * noise[:-1]
-    correlation = autocorrelation(series[None, None])
-    assert_allclose(correlation[0], acf(series, nlags=LAGS)[1:])
-    assert_allclose(autocorrelation(np.array([[series, 5 - series]])), correlation)
-    assert_allclose(ljung_box(correlation, np.array([80])), acorr_ljungbox(series, [LAGS])["lb_pvalue"])
 
 
 def test_products_merge_without_a_step():

@@ -42,6 +42,8 @@ def describe_file(dataset: xr.Dataset) -> str:
         for name, (title, units) in _CHANGES.items():
             if f"{name}_quantile" in dataset:
                 lines += _changes(dataset, name, title, units or attrs["variable_units"])
+    if kind == "fit" and "residual_checks" in attrs:
+        lines.append(f"residuals: {attrs['residual_checks']}")
     if kind in ("fit", "posterior"):
         lines.append(f"status: {describe(dataset['status'].values)}")
     return "\n".join(lines)

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mme.checks import Period, PeriodLike, check_choice, check_count, parse_period
-from mme.declaring import check_options
+from mme.declaring import Mimic, Options, check_options
+from mme.diagnostics.faults import review_runs
+from mme.diagnostics.misfit import review_residuals
 from mme.errors import MmeError, collect_notes, listing, warn
 from mme.execution.driver import map_boxes
+from mme.execution.job import Job
 from mme.execution.settings import Execution
 from mme.formats.bounds import ATTRIBUTE, Bounds, BoundsLike, bounds_of, checked_bounds, with_bounds
 from mme.formats.files import Source, name_of, open_file
@@ -32,6 +36,8 @@ class FitSettings:
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     bounds: Bounds | None = None
+    checked: bool = True
+    """Whether to test the residuals and look for faulty runs, which `validate` does without."""
 
     @classmethod
     def parse(
@@ -111,6 +117,8 @@ def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.D
         options = MIMICS[mimic].options(settings.options)
         periods = choose_periods(ensemble, settings.historical, settings.future)
         job = MIMICS[mimic].load().plan(ensemble, options, periods)
+        if settings.checked:
+            job = _with_checks(job, ensemble, MIMICS[mimic], options, periods)
         # The logarithm of a trace would be an outlier that rules the fit.
         job = job if getattr(options, "log_scale", False) else with_traces(job, bounds_of(ensemble))
         fitted = map_boxes(job, space_of(ensemble), execution, "fit")
@@ -138,6 +146,16 @@ def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.D
     )
 
 
+def _with_checks(job: Job, ensemble: xr.Dataset, mimic: Mimic, options: Options, periods: Periods) -> Job:
+    """Look for faulty runs now, in the years that the job fits, and have the job test its residuals."""
+    used = np.zeros(ensemble.sizes["time"], bool)
+    for name, values in job.inputs.items():
+        if "run" in values.dims and "year" in values.coords and name not in job.outputs:
+            used |= np.isin(ensemble["year"].values, values["year"].values)
+    review_runs(ensemble, periods, used if used.any() else ~used)
+    return import_module(mimic.checks).add_checks(job, ensemble, options, periods) if mimic.checks else job
+
+
 def review_fit(fitted: xr.Dataset) -> None:
     """Refuse a fit of nothing, and name the sources that do not cover a period."""
     periods = Periods.of(fitted)
@@ -151,6 +169,7 @@ def review_fit(fitted: xr.Dataset) -> None:
         warn(
             f"A series is constant in {constant} of {status.size} boxes; it is left out, and the box flagged."
         )
+    review_residuals(fitted)
     if "run_mean" not in fitted:
         return
     means = (

@@ -48,7 +48,9 @@ class TrialSettings:
         options = {
             name: value for name, value in self.options.items() if name in MIMICS[mimic].option_names()
         }
-        return FitSettings(mimic, self.periods.historical, self.periods.future, self.seed, options)
+        return FitSettings(
+            mimic, self.periods.historical, self.periods.future, self.seed, options, checked=False
+        )
 
     def project(self, method: str) -> ProjectSettings:
         return ProjectSettings(method, Request(LEVELS, seed=self.seed), self.options)

@@ -19,6 +19,7 @@ MEAN = Mimic(
     module=f"{__name__}.mean",
     gives=(DESCRIPTORS, CHANGES),
     papers=(SANSOM,),
+    checks=f"{__name__}.checking",
 )
 LINEAR = Mimic(
     name="linear",
@@ -28,6 +29,7 @@ LINEAR = Mimic(
     module=f"{__name__}.linear",
     gives=MEAN.gives,
     papers=(DEMETRIOU,),
+    checks=f"{__name__}.checking",
 )
 HARMONIC = Mimic(
     name="harmonic",
@@ -37,6 +39,7 @@ HARMONIC = Mimic(
     module=f"{__name__}.harmonic",
     gives=MEAN.gives,
     papers=(CHANDLER,),
+    checks=f"{__name__}.checking",
 )
 DECADAL = Mimic(
     name="decadal",
@@ -45,4 +48,5 @@ DECADAL = Mimic(
     module=f"{__name__}.decadal",
     gives=(DECADES, *MEAN.gives),
     papers=(TEBALDI,),
+    checks=f"{__name__}.checking",
 )

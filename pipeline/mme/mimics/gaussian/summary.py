@@ -34,15 +34,18 @@ class Window(NamedTuple):
         month = ensemble["month"].values[steps] if "month" in ensemble.variables else None
         return cls.of(ensemble["year"].values[steps], month, period)
 
-    def regress(self, values: Array, group: Array, groups: int, *, ar1: bool = False) -> Regression:
-        """Fit a level, an annual cycle if monthly, and a trend, to sources that cover half the period."""
+    def design(self) -> tuple[Array, Array]:
+        """A level, an annual cycle if monthly, and a trend, as columns; and the number of each step."""
         columns, step = [np.ones_like(self.years), self.years], self.years
         if self.month is not None:
             phase = 2 * np.pi * (self.month - 0.5) / 12
             columns[1:1] = [np.cos(phase), np.sin(phase)]
             step = self.years * 12
-        step = np.rint(step - step[:1])
-        return regress(values, group, groups, np.column_stack(columns), step, (self.steps + 1) // 2, ar1=ar1)
+        return np.column_stack(columns), np.rint(step - step[:1])
+
+    def regress(self, values: Array, group: Array, groups: int, *, ar1: bool = False) -> Regression:
+        """Fit the design to sources that cover half the period."""
+        return regress(values, group, groups, *self.design(), (self.steps + 1) // 2, ar1=ar1)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mme.arrays import Array, Results
 from mme.declaring import Options
+from mme.diagnostics.misfit import misfit_coords, misfit_fields
 from mme.errors import MmeError
 from mme.execution.job import Field, Job, Kernel
 from mme.formats.ensemble import labels, model_index, observed_or_missing
@@ -23,7 +24,7 @@ from mme.mimics.periods import require_series
 from mme.mimics.state_space import StateSpaceOptions
 from mme.mimics.state_space.settings import build_design, choose_beliefs, choose_design, forcing_in
 from mme.statespace.batches import Shapes, batches, blank_results, fill, tile_seconds
-from mme.statespace.fitting import LAGS, fit_series, merge_products
+from mme.statespace.fitting import fit_series, merge_products
 from mme.statespace.parameters import NAMES
 from mme.statespace.priors import Beliefs
 from mme.statespace.problem import Model
@@ -60,11 +61,6 @@ def plan(ensemble: xr.Dataset, options: StateSpaceOptions, periods: Periods) -> 
     constants = means.constants.merge(Timeline.of_years(years, ensemble.attrs["season"]).to_dataset())
     for dim in ("parameter", "parameter_2"):
         constants.coords[dim] = labels(dim, np.array(NAMES)[model.used], "parameter")
-    constants.coords["lag"] = (
-        "lag",
-        np.arange(1, LAGS + 1, dtype="int32"),
-        {"long_name": "lag", "units": "year"},
-    )
     if forcing is not None:
         constants["forcing"] = (
             "time",
@@ -75,6 +71,11 @@ def plan(ensemble: xr.Dataset, options: StateSpaceOptions, periods: Periods) -> 
     fields = _fields(
         "1" if options.log_scale else ensemble.attrs["variable_units"], log_scale=options.log_scale
     )
+    remedy = (
+        "Give --forcing, with volcanoes in it" if forcing is None else "The yearly noise is not independent"
+    )
+    fields |= misfit_fields("time", f"{remedy}; check the intervals with `mme validate`")
+    constants = constants.assign_coords(misfit_coords())
     shapes = {name: tuple(constants.sizes[dim] for dim in field.dims) for name, field in fields.items()}
     layout = _Layout(year - year[0], historical, future, model_index(ensemble)[1], shapes)
     kernel = partial(
@@ -110,10 +111,7 @@ def _fields(units: str, *, log_scale: bool) -> dict[str, Field]:
         "model_series": Field(("model", "time"), f"mean of the {logged}runs", units),
         "model_runs": Field(("model", "time"), "number of runs in model_series", "1", dtype="int16"),
         "replicate_squares": Field((), "sum of squares of the runs about model_series", squared),
-        "observed_residual": Field(("time",), "standardised one-step error of the observations", "1"),
-        "observed_residual_correlation": Field(("lag",), "autocorrelation of observed_residual", "1"),
         "observed_residual_p": Field((), "Ljung-Box p-value of observed_residual", "1"),
-        "model_residual_correlation": Field(("lag",), "autocorrelation of the models' one-step errors", "1"),
     }
 
 

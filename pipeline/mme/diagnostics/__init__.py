@@ -1,0 +1,1 @@
+"""Whether a mimic fits the series, and whether the series are sound."""
