@@ -42,7 +42,7 @@ def test_positions_agree_with_cftime(calendar, epoch, days):
     days = np.round(days, 2)
     dates = cftime.num2date(days, f"days since {epoch:04d}-03-01", calendar)
     wanted = [d.year * 12 + d.month - 1 + (d.day - 1 + d.hour / 24) / d.daysinmonth for d in dates]
-    np.testing.assert_allclose(positions_after(epoch, 3, days, calendar), wanted, rtol=0, atol=2e-3)
+    np.testing.assert_allclose(positions_after(epoch, 3, 1, days, calendar), wanted, rtol=0, atol=2e-3)
 
 
 def test_calendars_have_aliases(tmp_path):

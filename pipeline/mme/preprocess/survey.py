@@ -12,12 +12,13 @@ from mme.formats.describe import describe_file
 from mme.formats.files import kind_of, open_file
 from mme.grids.api import distinct_grids
 from mme.preprocess.assemble.plan import plan_source, why_empty
+from mme.preprocess.choose.ancestry import ancestors
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
-from mme.preprocess.choose.selection import Source, choose_versions, group_sources
+from mme.preprocess.choose.selection import Source, group_sources
+from mme.preprocess.choose.versions import choose_versions
 from mme.preprocess.read.header import Request
 from mme.preprocess.read.holdings import Fault, Holding, Scan
-from mme.preprocess.read.identity import past_of
 from mme.preprocess.read.plausibility import attempt
 from mme.preprocess.read.scan import scan_paths
 from mme.preprocess.time.calendars import span_label
@@ -92,10 +93,10 @@ def _describe_ours(path: str, scan: Scan) -> dict[str, Any]:
 
 def _check_series(source: Source, ledger: Ledger) -> None:
     """Join the run as `ingest` would, for each of its experiments, to find gaps and overlaps."""
-    experiments = {holding.identity.experiment for holding in source.holdings}
-    experiments -= {past_of(experiment) for experiment in experiments} - {""}
-    for experiment in sorted(experiments):
-        wanted = (experiment, past_of(experiment) or experiment)
+    identities = {holding.identity for holding in source.holdings}
+    lines = {who.experiment: ancestors(who.experiment, identities) for who in identities}
+    for experiment in sorted(lines.keys() - {line[-1] for line in lines.values() if line}):
+        wanted = (experiment, *lines[experiment])
         own = tuple(holding for holding in source.holdings if holding.identity.experiment in wanted)
         name = " ".join(filter(None, (own[0].meaning.variable, source.name, experiment)))
         season = held_season([holding.steps for holding in own]) or "annual"

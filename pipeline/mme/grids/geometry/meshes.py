@@ -17,6 +17,9 @@ def build_mesh(latitude: Array, longitude: Array, corners: Array | None) -> tupl
     ``corners`` may be changed.
     """
     known = (np.abs(latitude) <= 90.001) & (np.abs(longitude) <= 1080)
+    # Ocean models give the land that they skip one made-up place, such as (-1, -1).
+    marks, counts = np.unique(latitude[latitude == longitude], return_counts=True)
+    known &= ~((latitude == longitude) & np.isin(latitude, marks[counts > 2]))
     latitude = np.where(known, np.clip(latitude, -90, 90), np.nan)
     longitude = sphere.wrapped(np.where(known, longitude, np.nan))
     centres = sphere.to_vectors(latitude, longitude)

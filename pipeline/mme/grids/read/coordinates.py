@@ -94,7 +94,16 @@ def _read(variable: Any, dims: tuple[str, ...]) -> Array:
     finally:
         variable.set_auto_mask(masking)
         variable.set_auto_scale(scaling)
-    values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    values = np.ma.asarray(values, dtype=float)
+    if {"valid_min", "valid_max", "valid_range"} & {*variable.ncattrs()} and not attribute(
+        variable, "scale_factor"
+    ):
+        # Shifted longitudes keep the valid range that they had.
+        fills = [
+            float(variable.getncattr(n)) for n in ("_FillValue", "missing_value") if attribute(variable, n)
+        ]
+        values.mask = np.ma.getmaskarray(values) & ((np.abs(values.data) > 720) | np.isin(values.data, fills))
+    values = np.ma.filled(values, np.nan)
     return np.ascontiguousarray(values.transpose([kept.index(dim) for dim in dims]))
 
 

@@ -12,6 +12,7 @@ from mme.formats.ensemble import Quantity
 from mme.preprocess.assemble.results import Result
 from mme.preprocess.read.holdings import Holding
 from mme.preprocess.time.seasons import decode_steps
+from mme.preprocess.values.factors import telling_factor
 from mme.preprocess.values.units import ZERO_CELSIUS, conversion_of
 from mme.preprocess.values.variables import PRECIPITATION, TEMPERATURE
 
@@ -93,12 +94,15 @@ def lacks_level(product: Result, runs: Sequence[Result], quantity: Quantity) -> 
         )
     if marked or looks_like_anomalies(product, runs, quantity):
         return True
+    factor = (
+        "" if quantity.kind == TEMPERATURE or own.min() < 0 else telling_factor(own.mean(), theirs.mean())
+    )
     if quantity.kind == TEMPERATURE:
         odd = abs(own.mean() - theirs.mean()) > (2.5 if _size(own) < 1 else 10)
     else:
         odd = quantity.kind == PRECIPITATION and not own.mean() / 5 <= theirs.mean() <= own.mean() * 5
-    if odd:
-        warn(f"{name} {levels}. Check the units (--units), and for anomalies give --obs-climatology.")
+    if odd or factor:
+        warn(f"{name} {levels}.{factor} Check the units (--units), and for anomalies give --obs-climatology.")
     return False
 
 

@@ -10,19 +10,23 @@ from mme.preprocess.assemble.anomalies import presume_anomaly
 from mme.preprocess.assemble.plan import conversion_for
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
-from mme.preprocess.choose.overrides import settle_units, units_in_force
+from mme.preprocess.choose.overrides import Cast, is_named, settle_units, units_in_force
 from mme.preprocess.choose.selection import (
     choose_models,
     choose_observed_experiments,
     choose_scenario,
     choose_variable,
-    choose_versions,
     ignore_other_variables,
+    set_aside_spreads,
 )
+from mme.preprocess.choose.versions import choose_versions
 from mme.preprocess.read.header import Request
 from mme.preprocess.read.holdings import Fault, Holding, Scan
+from mme.preprocess.read.plausibility import typical_rain
 from mme.preprocess.read.scan import scan_paths
 from mme.preprocess.settings import IngestSettings
+from mme.preprocess.values.factors import telling_factor
+from mme.preprocess.values.fractions import in_one_unit
 from mme.preprocess.values.units import compact, conversion_of
 from mme.preprocess.values.variables import OTHER, PRECIPITATION, TEMPERATURE, could_stand_for, kind_of
 
@@ -65,6 +69,7 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
     scenario = choose_scenario(models, settings.scenario, ledger)
     choose_observed_experiments(scans["obs"], scenario, ledger)
     for scan in scans.values():
+        set_aside_spreads(scan, ledger)
         choose_versions(scan, ledger)
         ledger.fault(scan.faults)
         for reason, alike in grouped(scan.unused, lambda unused: unused.reason).items():
@@ -129,16 +134,41 @@ def _interpret(
             units = units_in_force(holding, role, () if expected else settings.units)
             holding = presume_anomaly(holding, units, expected=expected)
         cast[number] = (role, holding)
-    outcomes = settle_units(cast, settings.units)
+    outcomes = _with_factors(cast, settle_units(cast, settings.units))
     faults = [outcome for outcome in outcomes if isinstance(outcome, Fault)]
     # One line for a table or a many-member file, however many of its runs are at fault.
     ledger.fault(group[0] for group in grouped(faults, lambda fault: fault.path).values())
     bad = {fault.path for fault in faults}
     holdings: dict[str, list[Holding]] = {role: [] for role in scans}
-    for (role, _), outcome in zip(cast, outcomes, strict=True):
-        if isinstance(outcome, Holding) and outcome.path not in bad:
-            holdings[role].append(outcome)
+    sound = [
+        (role, outcome)
+        for (role, _), outcome in zip(cast, outcomes, strict=True)
+        if isinstance(outcome, Holding) and outcome.path not in bad
+    ]
+    declared = [
+        any(is_named(holding, role, who) for who, _ in settings.units if who) for role, holding in sound
+    ]
+    for (role, _), holding in zip(
+        sound, in_one_unit([holding for _, holding in sound], declared), strict=True
+    ):
+        holdings[role].append(holding)
     return holdings
+
+
+def _with_factors(cast: Cast, outcomes: Sequence[Holding | Fault]) -> list[Holding | Fault]:
+    """Add to the fault of implausible rain how it compares with the sound models."""
+    if not any(isinstance(outcome, Fault) for outcome in outcomes):
+        return list(outcomes)
+    pairs = list(zip(cast, outcomes, strict=True))
+    usual = [typical_rain(one) for (role, _), one in pairs if role == "models" and isinstance(one, Holding)]
+    level = sorted(usual)[len(usual) // 2] if usual else 0.0
+    # A sample is a step or two, on the file's own grid, so it agrees only roughly.
+    return [
+        replace(one, reason=one.reason + telling_factor(typical_rain(holding), level, 3.0))
+        if isinstance(one, Fault) and "is typically" in one.reason
+        else one
+        for (_, holding), one in pairs
+    ]
 
 
 def _kind(holdings: Sequence[Holding], variable: str, settings: IngestSettings) -> str:

@@ -51,7 +51,7 @@ class Recipe:
 
 
 def reduce_run(recipe: Recipe) -> dict[str, Array]:
-    """``values`` (step, *shape), their ``means``, each pair's ``differences`` and the files' ``faults``."""
+    """``values`` (step, *shape), their ``means``, each pair's ``differences``, ``faults`` and ``blanks``."""
     values, means = np.zeros((recipe.steps, *recipe.shape)), np.zeros(recipe.steps)
     differences = np.zeros((len(recipe.offsets) - recipe.steps) // 2)
     with _Files(recipe) as files:
@@ -67,7 +67,9 @@ def reduce_run(recipe: Recipe) -> dict[str, Array]:
                 apart = np.where(np.isclose(one, other, rtol=1e-5, atol=1e-4), 0.0, np.abs(one - other))
                 pairs = slice((first - recipe.steps) // 2, (last - recipe.steps) // 2)
                 differences[pairs] = np.fmax.reduce(apart, axis=1, initial=0.0)
-    return {"values": values, "means": means, "differences": differences, "faults": files.fault_table()}
+    blanks = np.array([(path, step) for path, steps in files.blanks.items() for step in steps], dtype=str)
+    found = {"differences": differences, "faults": files.fault_table(), "blanks": blanks.reshape(-1, 2)}
+    return {"values": values, "means": means, **found}
 
 
 def boxes_seen(recipe: Recipe) -> dict[str, Array]:
@@ -87,6 +89,7 @@ class _Files(ExitStack):
         super().__init__()
         self.recipe = recipe
         self.faults: dict[str, str] = {}
+        self.blanks: dict[str, set[int]] = {}
         self.open: tuple[int, Any] = (-1, None)
 
     def fault_table(self) -> Array:
@@ -133,6 +136,7 @@ class _Files(ExitStack):
                 try:
                     if part.path not in self.faults:
                         _accumulate(self.reader(number), part, own[own["file"] == number], native)
+                        self.blanks.setdefault(part.path, set()).update(self.open[1].blanks)
                 except MmeError as error:
                     self.faults[part.path] = str(error)
             yield str(key), used - first, native

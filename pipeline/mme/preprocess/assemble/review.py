@@ -1,5 +1,6 @@
 """Checks on what the tasks read: repeated steps that differ, empty sources and runs unlike the rest."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,6 +44,11 @@ def _review_repeats(result: Result, quantity: Quantity, ledger: Ledger) -> None:
             source.name,
             f"steps of {span_label(repeats['start'][own].min(), repeats['end'][own].max())} are {where}, "
             f"and differ by up to {differences[own].max():.3g} {quantity.units}; the first is used",
+        )
+    blanks = {(path, step) for piece in result.pieces for path, step in piece.load("blanks").tolist()}
+    for path, count in sorted(Counter(path for path, _ in blanks).items()):
+        ledger.note(
+            source.name, f"{count} step(s) of {path} are exactly zero in every box, and are taken as missing"
         )
     used_paths = {holding.path for holding in result.plan.used}
     for number in np.unique(repeats["file"][:, 1]):

@@ -27,7 +27,47 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def relate(holdings: Sequence[Holding]) -> list[Holding]:
-    return _time_lone_steps(_name_after_files(holdings))
+    return _time_lone_steps(_share_sea(_tell_makers_apart(_name_after_files(holdings))))
+
+
+def _tell_makers_apart(holdings: Sequence[Holding]) -> list[Holding]:
+    """One regional model run by two institutes is two models, and two set-ups side by side are two runs."""
+    told = []
+    for alike in grouped(holdings, lambda holding: holding.identity.model).values():
+        several = len({holding.identity.maker for holding in alike} - {""}) > 1
+        slices = grouped(alike, lambda h: (h.identity.maker, h.identity.member, h.identity.experiment))
+        doubled = {key[:2] for key, own in slices.items() if len({h.identity.setup for h in own}) > 1}
+        for holding in alike:
+            who = holding.identity
+            if several and who.maker:
+                who = replace(who, model=f"{who.gcm}_{who.maker}-{who.rcm}")
+            if (who.maker, who.member) in doubled:
+                who = replace(who, member=f"{who.member}-{who.setup}")
+            told.append(holding if who is holding.identity else replace(holding, identity=who))
+    return told
+
+
+def _share_sea(holdings: Sequence[Holding]) -> list[Holding]:
+    """Where open water is left missing, the sea is wherever any of the model's files has ice."""
+    shared = []
+    note = (
+        "sea ice is missing over open water, so boxes that ever have ice count as 0 when they have none; "
+        "the rest cannot be told from land, and stay missing"
+    )
+    for alike in grouped(
+        holdings, lambda h: (h.identity.model, h.meaning.variable, h.grid and h.grid.fingerprint)
+    ).values():
+        fields = [holding.field for holding in alike if holding.field and holding.field.sea]
+        if any(field.open_water for field in fields):
+            sea = np.bitwise_or.reduce([np.frombuffer(field.sea, "u1") for field in fields]).tobytes()
+            alike = [
+                replace(h, field=replace(h.field, sea=sea, open_water=True), notes=(*h.notes, note))
+                if h.field and h.field.sea
+                else h
+                for h in alike
+            ]
+        shared += alike
+    return shared
 
 
 def _name_after_files(holdings: Sequence[Holding]) -> list[Holding]:

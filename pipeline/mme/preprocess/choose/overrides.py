@@ -18,11 +18,11 @@ Cast = Sequence[tuple[str, Holding]]
 def settle_units(cast: Cast, overrides: Sequence[tuple[str, str]]) -> list[Holding | Fault]:
     """Give each holding its conversion. ``overrides`` are (WHO, UNITS), and WHO may be empty."""
     for who, units in overrides:
-        if who and not any(_is_named(holding, role, who) for role, holding in cast):
+        if who and not any(is_named(holding, role, who) for role, holding in cast):
             raise MmeError(f"--units {who}={units} matches no file. Name obs, models, a model or a file.")
     settled, unnamed = [], []
     for number, (role, holding) in enumerate(cast):
-        named = [units for who, units in overrides if who and _is_named(holding, role, who)]
+        named = [units for who, units in overrides if who and is_named(holding, role, who)]
         settled.append(attempt(holding, named[-1], insist=True) if named else attempt(holding))
         if not named:
             unnamed.append(number)
@@ -43,7 +43,7 @@ def settle_units(cast: Cast, overrides: Sequence[tuple[str, str]]) -> list[Holdi
 
 def units_in_force(holding: Holding, role: str, overrides: Sequence[tuple[str, str]]) -> str:
     """The units that a holding would get if its own were not plausible."""
-    named = [units for who, units in overrides if who and _is_named(holding, role, who)]
+    named = [units for who, units in overrides if who and is_named(holding, role, who)]
     return [holding.meaning.units, *(units for who, units in overrides if not who), *named][-1]
 
 
@@ -57,7 +57,7 @@ def _override(holding: Holding, own: Holding | Fault, units: str) -> Holding | F
     return given
 
 
-def _is_named(holding: Holding, role: str, who: str) -> bool:
+def is_named(holding: Holding, role: str, who: str) -> bool:
     path = Path(holding.path).absolute()
     names = (holding.identity.model, path.name, holding.path, str(path))
     return (

@@ -1,16 +1,19 @@
 """Choosing among what a scan found: the variable, the models, the scenario and the versions."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 
 from mme.errors import MmeError, listing, warn
+from mme.preprocess.choose.ancestry import ancestors
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped
-from mme.preprocess.read.discover import version_name, version_of
 from mme.preprocess.read.holdings import Holding, Scan
-from mme.preprocess.read.identity import HISTORICAL, Identity, fold, is_scenario, natural_order, past_of
-from mme.preprocess.values.variables import usual_name
+from mme.preprocess.read.identity import HISTORICAL, Identity, fold, is_scenario, natural_order, past_of, stem
+from mme.preprocess.values.variables import TEMPERATURE, could_stand_for, usual_name
+
+_SPREAD = re.compile(r"(?<![a-z])(ens)?(spread|std(dev|err)?|stdev|uncertainty|error)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,47 @@ def ignore_other_variables(scan: Scan, variable: str) -> None:
     ours = {usual_name(name) for name in ("", variable, *(h.meaning.variable for h in scan.holdings))}
     if variable and scan.holdings:
         scan.faults = [fault for fault in scan.faults if usual_name(fault.identity.variable) in ours]
+        sound = {tuple(_words(holding.path)) for holding in scan.holdings}
+        scan.faults = [
+            fault
+            for fault in scan.faults
+            if fault.identity.variable or not _is_other(fault.path, sound, ours)
+        ]
+
+
+def _words(path: str) -> list[str]:
+    return re.split(r"[_.]", stem(path).lower())
+
+
+def _is_other(path: str, sound: set[tuple[str, ...]], ours: set[str]) -> bool:
+    """Whether a broken file's name gives another variable, or it is the packed copy of a sound file."""
+    words = _words(path)
+    if any(usual_name(word) in ours for word in words if word):
+        return path.endswith(".gz") and tuple(words) in sound
+    for name in (name for name in sound if len(name) == len(words)):
+        changed = [theirs for own, theirs in zip(words, name, strict=True) if own != theirs]
+        if len(changed) == 1 and usual_name(changed[0]) in ours:
+            return True
+    return any(not could_stand_for(word, "") for word in words)
+
+
+def set_aside_spreads(scan: Scan, ledger: Ledger) -> None:
+    """An ensemble's spread can come under the name and attributes of its mean."""
+
+    def is_spread(holding: Holding) -> bool:
+        sample, meaning = holding.sample, holding.meaning
+        small = sample is not None and sample.low >= 0 and (meaning.kind != TEMPERATURE or sample.median < 10)
+        return (
+            small
+            and holding.field is not None
+            and bool(_SPREAD.search(f"{stem(holding.path)} {meaning.standard_name}"))
+        )
+
+    others = [holding for holding in scan.holdings if not is_spread(holding)]
+    for holding in filter(is_spread, scan.holdings):
+        tell = ledger.drop if others else ledger.note
+        tell(holding.path, "its name says that it holds a spread or an uncertainty")
+    scan.holdings = others or scan.holdings
 
 
 def _is_called(who: Identity, pattern: str) -> bool:
@@ -77,8 +121,10 @@ def choose_models(scan: Scan, models: Sequence[str], exclude: Sequence[str], led
 
 def choose_scenario(scan: Scan, wanted: str | None, ledger: Ledger) -> str:
     found = sorted({holding.identity.experiment for holding in scan.holdings} - {""})
+    identities = {holding.identity for holding in scan.holdings}
     if wanted is None:
-        future = [experiment for experiment in found if is_scenario(experiment)]
+        pasts = {past for experiment in found for past in ancestors(experiment, identities)[-1:]}
+        future = [experiment for experiment in found if is_scenario(experiment) and experiment not in pasts]
         choices = future or ([HISTORICAL] if HISTORICAL in found else found)
         if len(choices) > 1:
             raise MmeError(
@@ -95,8 +141,15 @@ def choose_scenario(scan: Scan, wanted: str | None, ledger: Ledger) -> str:
                 raise MmeError(message)
             warn(f"{message} The files that name no experiment are taken to be of it.")
     if scenario:
-        kept = ("", scenario, past_of(scenario))
-        keep(scan, lambda who: who.experiment in kept, f"the experiment is not {scenario}", ledger)
+        line = ancestors(scenario, identities)
+        # Another scenario serves only up to the branch, so only in the runs that have the branch.
+        branched = {(fold(who.model), who.member) for who in identities if who.experiment == scenario}
+
+        def serves(who: Identity) -> bool:
+            earlier = line if (fold(who.model), who.member) in branched else line[-1:]
+            return who.experiment in ("", scenario, *earlier)
+
+        keep(scan, serves, f"the experiment is not {scenario}", ledger)
     return scenario
 
 
@@ -107,48 +160,6 @@ def choose_observed_experiments(scan: Scan, scenario: str, ledger: Ledger) -> No
     kept = ("", scenario, past_of(scenario) or HISTORICAL)
     why = f"the experiment is not {scenario or HISTORICAL}"
     keep(scan, lambda who: who.model not in modelled or who.experiment in kept, why, ledger)
-
-
-def choose_versions(scan: Scan, ledger: Ledger) -> None:
-    """Of each experiment of each run keep one grid and one version: ``latest``, or else the highest."""
-
-    def dataset(who: Identity) -> tuple[str, ...]:
-        return fold(who.model), who.member, who.experiment, who.domain
-
-    def version(holding: Holding) -> tuple[object, ...]:
-        return natural_order(holding.identity.release), version_of(holding.path)
-
-    kept, chosen = [], {}
-    for key, group in grouped(scan.holdings, lambda holding: dataset(holding.identity)).items():
-        label = min(
-            filter(None, (holding.identity.grid_label for holding in group)), key=_native_first, default=""
-        )
-        for alike in grouped(group, lambda holding: holding.steps.frequency).values():
-            on_grid = [holding for holding in alike if holding.identity.grid_label in ("", label)]
-            best = max(on_grid or alike, key=version)
-            chosen[key] = best.path
-            name = " ".join(filter(None, (best.identity.release, version_name(best.path))))
-            for holding in alike:
-                unversioned = holding.identity.release == best.identity.release and not version_of(
-                    holding.path
-                )
-                if holding.identity.grid_label not in ("", label):
-                    ledger.leave_out(holding.path, f"the run is also on the grid {label}, which is used")
-                elif version(holding) == version(best) or unversioned:
-                    kept.append(holding)
-                else:
-                    ledger.leave_out(holding.path, f"version {name} is used")
-                    ledger.note(best.identity.model, "of several versions of a run, the latest is used")
-    scan.holdings = kept
-    scan.faults = [
-        fault
-        for fault in scan.faults
-        if not () < version_of(fault.path) < version_of(chosen.get(dataset(fault.identity), fault.path))
-    ]
-
-
-def _native_first(label: str) -> tuple[bool, str]:
-    return label != "gn", label
 
 
 def group_sources(holdings: Sequence[Holding], *, observed: bool = False) -> list[Source]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.formats.timeline import season_months
+from mme.preprocess.choose.ancestry import ancestors
 from mme.preprocess.read.holdings import Holding
-from mme.preprocess.read.identity import is_scenario, past_of
+from mme.preprocess.read.identity import is_scenario
 from mme.preprocess.time.calendars import month_label, span_label
 from mme.preprocess.time.seasons import TOLERANCE, align, place
 from mme.preprocess.time.steps import SPAN
@@ -28,14 +29,18 @@ class Joined:
 
 def join(holdings: Sequence[Holding], season: str) -> Joined:
     """Splice the experiments, keep what lies within the season, and keep each step once."""
-    scenario = [holding.steps.start for holding in holdings if is_scenario(holding.identity.experiment)]
-    cut = min(scenario, default=math.inf)
-    pasts = {past_of(holding.identity.experiment) for holding in holdings} - {""}
+    identities = {holding.identity for holding in holdings}
+    lines = {name: ancestors(name, identities) for name in {who.experiment for who in identities}}
+    cuts: dict[str, float] = {}
+    for holding in holdings:
+        for earlier in lines[holding.identity.experiment]:
+            cuts[earlier] = min(cuts.get(earlier, math.inf), holding.steps.start)
     parts, ranks, notes = [], [], []
     for number, holding in enumerate(holdings):
         spans, note = align(holding.steps, season)
-        past = holding.identity.experiment in pasts
-        if past and holding.steps.end > cut + TOLERANCE:
+        experiment = holding.identity.experiment
+        past, cut = experiment in cuts, cuts.get(experiment, math.inf)
+        if past and not is_scenario(experiment) and holding.steps.end > cut + TOLERANCE:
             notes.append(
                 f"the historical run passes the start of the scenario, which is used from {month_label(cut)}"
             )

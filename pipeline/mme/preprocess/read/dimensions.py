@@ -21,7 +21,10 @@ _LABELS = {
     "member": ("gcm_variant", "variant_label", "ensemble_member_id", "member_id", "member", "run"),
     "institute": ("gcm_institution", "institution_id"),
     "rcm": ("rcm_model", "rcm"),
+    "maker": ("rcm_institution",),
+    "setup": ("rcm_variant",),
 }
+_ATLAS_LABEL = re.compile(rf"([^_]+)_([^_]+)_({MEMBER})(?:_([^_]+)_([^_]+)_([^_]+))?")
 
 Member = tuple[Identity, tuple[tuple[str, int], ...]]
 
@@ -103,12 +106,26 @@ def _identities(dataset: Any, dim: str, whole: Identity) -> list[Identity]:
         columns["member"] = own
     found = []
     for index in range(len(own)):
-        model, member, institute, rcm = ((columns[name] or [""] * len(own))[index] for name in _LABELS)
+        model, member, institute, rcm, maker, setup = (
+            (columns[name] or [""] * len(own))[index] for name in _LABELS
+        )
+        if not model and (atlas := _ATLAS_LABEL.fullmatch(member)):
+            institute, model, member, maker, rcm, setup = atlas.groups("")
         # UKCP18 joins the two: HadGEM3-GC3.05-r001i1p00605.
         if not model and (joined := re.fullmatch(rf"(.+?)[-_. ]({MEMBER})", member)):
             model, member = joined.groups()
         if model and rcm:
-            found.append(Identity(f"{model}_{rcm}", member, institute=institute, gcm=model, rcm=rcm))
+            found.append(
+                Identity(
+                    f"{model}_{rcm}",
+                    member,
+                    institute=institute,
+                    gcm=model,
+                    rcm=rcm,
+                    maker=maker,
+                    setup=setup,
+                )
+            )
         else:
             found.append(Identity(model, member, institute=institute))
     return found

@@ -14,6 +14,7 @@ from mme.preprocess.read.holdings import Fault, Unused
 _NETCDF = re.compile(r".*\.(nc[34]?|cdf|netcdf)(\.gz)?", re.I)
 _TABLE = re.compile(r".*\.[ct]sv(\.gz)?", re.I)
 _VERSION = re.compile(r"(?<=/)(?:latest|v(\d+(?:[.-]\d+)*)|files/\w+?(\d{1,8}))(?=/)")
+_NAMED_VERSION = re.compile(r"[_.](v\d{8})\.\w+$")
 _LATEST = (float("inf"),)
 
 
@@ -79,6 +80,8 @@ def _walk(folder: str, above: tuple[str, ...], others: list[Fault | Unused]) -> 
 
 def _version_folder(path: str) -> re.Match[str] | None:
     folders = "/".join(Path(path).absolute().parts[-3:-1])
+    if (named := _NAMED_VERSION.search(path)) and "latest" not in folders.split("/"):
+        folders = named[1]
     return next(reversed(list(_VERSION.finditer(f"/{folders}/"))), None)
 
 
@@ -88,7 +91,7 @@ def version_name(path: str) -> str:
 
 
 def version_of(path: str) -> tuple[float, ...]:
-    """The version that a file's folders give it, as a key; empty if they give none."""
+    """The version that a file's name or folders give it, as a key; empty if they give none."""
     match = _version_folder(path)
     if match is None:
         return ()

@@ -1,6 +1,7 @@
 """Scanning one NetCDF file: its header, its time axis and a step or two of its values."""
 
 import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,33 @@ from mme.grids.read.variable import UNNAMED, read_grid
 from mme.preprocess.files.chunks import is_worth_inflating
 from mme.preprocess.files.classic import check_complete
 from mme.preprocess.files.netcdf import attribute, open_netcdf
-from mme.preprocess.read.dimensions import split_members
-from mme.preprocess.read.holdings import Fault, Field, Holding, Meaning, Unused
-from mme.preprocess.read.identity import Identity, disagreements, identify, identity_in_name, is_usual
-from mme.preprocess.read.plausibility import attempt, sample_of
+from mme.preprocess.read.dimensions import Member, split_members
+from mme.preprocess.read.holdings import Fault, Field, Holding, Unused
+from mme.preprocess.read.identity import (
+    Identity,
+    disagreements,
+    identify,
+    identity_in_name,
+    is_scenario,
+    is_usual,
+    stem,
+)
+from mme.preprocess.read.probes import (
+    range_is_stale,
+    with_ecmwf_interval,
+    with_open_water,
+    with_sample,
+    without_padding,
+)
 from mme.preprocess.read.reader import Reader
 from mme.preprocess.time.axis import Stamps, read_stamps, time_variable, undated_months
+from mme.preprocess.time.restamping import spread_daily_cycles, with_lost_bounds
 from mme.preprocess.time.steps import Steps, steps_of
+from mme.preprocess.values.fractions import is_sea_ice
+from mme.preprocess.values.meaning import baseline_in, is_ecmwf_total, meaning_of, name_of
 from mme.preprocess.values.variables import (
-    OTHER,
     PRECIPITATION,
+    TEMPERATURE,
     could_stand_for,
     data_variables,
     find_variable,
@@ -33,8 +51,6 @@ from mme.preprocess.values.variables import (
 Finding = Holding | Fault | Unused
 
 _FREQUENCIES = {r"yr|year|ann": 12.0, r"seas|sem": 3.0, r"mon": 1.0, r"day|daily": 1 / 30.4}
-_SAMPLED_STEPS = 12
-_SAMPLED_BOXES = 2**17
 
 
 @dataclass(frozen=True)
@@ -65,9 +81,15 @@ def scan_file(path: str, request: Request) -> list[Finding]:
             # A reanalysis may give its own name as its experiment.
             meaningless = request.role in ("obs", "climatology") and not is_usual(identity.experiment)
             identity = replace(
-                identity, variable=names[0], experiment="" if meaningless else identity.experiment
+                identity,
+                variable=name_of(dataset, dataset.variables[names[0]]),
+                experiment="" if meaningless else identity.experiment,
             )
-            return [found for name in names for found in _holdings(path, dataset, name, identity, request)]
+            return [
+                found
+                for name in names
+                for found in _holdings(path, dataset, name, identity, attributes, request)
+            ]
     except MmeError as error:
         return [Fault(path, str(error), identity)]
     except (ValueError, TypeError, IndexError, KeyError, OverflowError, AttributeError) as error:
@@ -86,8 +108,11 @@ def _choose_variables(path: str, dataset: Any, request: Request) -> list[str] | 
         if not timed:
             return Unused(path, f"it is not a time series: {listing(names) or 'it'} has no time axis")
         names = timed
-    if request.variable is not None and (name := find_variable(request.variable, names)):
-        return [name]
+    called = {name_of(dataset, dataset.variables[name]): name for name in names}
+    if request.variable is not None and (name := find_variable(request.variable, list(called))):
+        return [called[name]]
+    if request.variable is not None and (renamed := sorted(called.keys() - set(names))):
+        return Unused(path, f"it holds {listing(renamed)}", tuple(renamed))
     most = max((dataset.variables[name].ndim for name in names), default=0)
     main = [name for name in names if dataset.variables[name].ndim >= min(most, 2)]
     if (declared := attribute(dataset, "variable_id")) in main:
@@ -99,7 +124,7 @@ def _choose_variables(path: str, dataset: Any, request: Request) -> list[str] | 
         variable = dataset.variables[main[0]]
         if attribute(variable, "standard_name") == request.variable and usual_name(main[0]) != "ta":
             return main
-        kinds = (_meaning(variable).kind, kind_of(request.variable))
+        kinds = (meaning_of(dataset, variable).kind, kind_of(request.variable))
         alike = kinds[0] == kinds[1] or not kinds[1] or (not kinds[0] and kinds[1] != PRECIPITATION)
         if request.any_name and alike and could_stand_for(main[0], request.variable):
             return main
@@ -111,37 +136,21 @@ def _is_dated(dataset: Any, variable: Any) -> bool:
     return time is not None or (dim is not None and not dim.lower().startswith("month"))
 
 
-def _meaning(variable: Any) -> Meaning:
-    standard_name, long_name = attribute(variable, "standard_name"), attribute(variable, "long_name")
-    methods, units = (
-        attribute(variable, "cell_methods").lower(),
-        attribute(variable, "units", "unit", "Units"),
-    )
-    if (
-        re.search(r"sum within days.*mean over days", methods)
-        or re.search(r"mean of daily|average daily|daily (mean|average)|per day", long_name.lower())
-        or attribute(variable, "GRIB_stepType") == "avgad"
-    ):
-        accumulation = "day"
-    elif re.search(r"time: *sum", methods):
-        accumulation = "step"
-    else:
-        # ERA5's monthly means of tp are metres a day, and say only "m".
-        ambiguous = (variable.name == "tp" and units == "m") or re.search(r"time: *mean", methods)
-        accumulation = "either" if ambiguous else ""
-    anomaly = "anom" in f"{variable.name} {standard_name} {long_name}".lower()
-    kind = OTHER if units == "%" else kind_of(variable.name, standard_name, long_name)
-    return Meaning(variable.name, units, kind, long_name, anomaly, accumulation)
-
-
-def _read_steps(path: str, dataset: Any, dim: str | None, time: Any, notes: list[str]) -> Steps:
-    if time is not None:
-        said = f"{attribute(dataset, 'frequency')} {' '.join(Path(path).stem.split('_')[1:])}".lower()
+def _read_steps(
+    path: str,
+    dataset: Any,
+    dim: str | None,
+    stamps: Stamps | None,
+    attributes: Mapping[str, str],
+    notes: list[str],
+) -> Steps:
+    if stamps is not None:
+        said = f"{attributes.get('frequency', '')} {' '.join(Path(path).stem.split('_')[1:])}".lower()
         found = [(m.start(), size) for word, size in _FREQUENCIES.items() if (m := re.search(word, said))]
-        steps = steps_of(read_stamps(dataset, time, notes), notes, min(found)[1] if found else 1.0)
+        steps = steps_of(stamps, notes, min(found)[1] if found else 1.0)
         if not steps.spans.size:
             raise MmeError("none of its steps is a whole month. Check its time bounds.")
-        return steps
+        return spread_daily_cycles(steps, attributes, notes)
     if dim is None:
         return replace(steps_of(Stamps(np.array([2001.0 * 12]), resolution="year"), notes), undated=True)
     if len(dataset.dimensions[dim]) == 12:
@@ -149,10 +158,15 @@ def _read_steps(path: str, dataset: Any, dim: str | None, time: Any, notes: list
     raise MmeError(f"it is not a time series: its dimension {dim} has no dates. Add a time coordinate.")
 
 
-def _holdings(path: str, dataset: Any, name: str, identity: Identity, request: Request) -> list[Holding]:
+def _holdings(
+    path: str, dataset: Any, name: str, identity: Identity, attributes: Mapping[str, str], request: Request
+) -> list[Holding]:
     variable, notes = dataset.variables[name], list[str]()
     time_dim, time = time_variable(dataset, variable)
-    steps = _read_steps(path, dataset, time_dim, time, notes)
+    stamps = (
+        None if time is None else with_lost_bounds(read_stamps(dataset, time, notes), stem(path), attributes)
+    )
+    steps = _read_steps(path, dataset, time_dim, stamps, attributes, notes)
     if steps.undated and request.role != "climatology":
         raise MmeError(
             "it is not a time series but a climatology with no years. "
@@ -175,7 +189,7 @@ def _holdings(path: str, dataset: Any, name: str, identity: Identity, request: R
     holding = Holding(
         path,
         identity,
-        _meaning(variable),
+        meaning_of(dataset, variable, steps),
         steps,
         None,
         field,
@@ -185,25 +199,42 @@ def _holdings(path: str, dataset: Any, name: str, identity: Identity, request: R
         synthetic=attribute(dataset, "synthetic"),
         notes=(*notes, *grid.notes, *disagreements(identity, identity_in_name(path))),
     )
-    holding = _with_sample(holding, Reader(variable, field))
-    return [replace(holding, identity=who, field=replace(field, fixed=fixed)) for who, fixed in members]
+    if holding.meaning.anomaly or request.role != "models":
+        holding = replace(
+            holding, meaning=replace(holding.meaning, baseline=baseline_in(variable, attributes))
+        )
+    return list(
+        _members(_fit_to_values(holding, Reader(variable, field), stamps, dataset), members, variable)
+    )
 
 
-def _with_sample(holding: Holding, reader: Reader) -> Holding:
-    """Look at the first step, and at more only if that leaves a doubt: one month can be very dry."""
-    spans = holding.steps.spans
-    count = min(_SAMPLED_STEPS, len(spans))
-    # Seven steps apart, or 7 plus a multiple of 12, monthly data shows every season.
-    stride = max(1, (len(spans) // count - 7) // 12 * 12 + 7)
-    blocks = []
-    for number, span in enumerate(spans[::stride][:count]):
-        # A few days at a few places say little about rain.
-        steps = min(int(span["count"]), _SAMPLED_BOXES // reader.step_values + 1)
-        block = reader.read(span["index"] + np.arange(steps)).ravel()
-        blocks.append(block[:: block.size // _SAMPLED_BOXES // 2 * 2 + 1] if number else block)
-        if number in (0, count - 1):
-            holding = replace(holding, sample=sample_of(np.concatenate(blocks), holding.meaning.kind))
-            telling = holding.sample and holding.sample.high != 0 and holding.meaning.accumulation != "either"
-            if telling and isinstance(attempt(holding), Holding):
-                break
-    return holding
+def _fit_to_values(holding: Holding, reader: Reader, stamps: Stamps | None, dataset: Any) -> Holding:
+    """Settle what the header leaves open, and take a sample."""
+    field, meaning = reader.field, holding.meaning
+    if range_is_stale(holding, reader):
+        reader = Reader(reader.source, field := replace(field, ranged=False))
+    unbounded = stamps is not None and stamps.bounds is None and len(stamps.at) > 2
+    short = (
+        holding.steps.step_days < 0.7 and (holding.steps.spans["days"] == holding.steps.spans["length"]).all()
+    )
+    if stamps and unbounded and short and meaning.statistic == "" and is_ecmwf_total(reader.source):
+        holding = with_ecmwf_interval(holding, reader, stamps, dataset)
+    holding = with_sample(holding, reader)
+    if holding.grid is not None and is_sea_ice(meaning) and not meaning.anomaly:
+        field = with_open_water(holding, reader, field)
+    absolute = (meaning.kind == TEMPERATURE or meaning.units in ("Pa", "hPa")) and not meaning.anomaly
+    return replace(holding, field=replace(field, never_zero=absolute and holding.grid is not None))
+
+
+def _members(holding: Holding, members: Sequence[Member], variable: Any) -> Iterator[Holding]:
+    assert holding.field is not None
+    late = holding.sample is None or holding.sample.late
+    for who, fixed in members:
+        member = replace(holding, identity=who, field=(field := replace(holding.field, fixed=fixed)))
+        # Experiments that share a time axis are padded, and padding must not displace the historical run.
+        if who.experiment != holding.identity.experiment:
+            yield from filter(None, [without_padding(member, Reader(variable, field))])
+        elif is_scenario(who.experiment) and late:
+            yield without_padding(member, Reader(variable, field)) or member
+        else:
+            yield member

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from mme.arrays import Array
+from mme.checks import Period
 from mme.preprocess.read.identity import Identity
 from mme.preprocess.time.steps import Steps
 from mme.preprocess.values.units import Conversion
@@ -29,6 +30,14 @@ class Field:
     """Those that the user declared."""
     deflated: bool = False
     """Whether its chunks are worth inflating outside the library."""
+    ranged: bool = True
+    """Whether to believe its valid range."""
+    never_zero: bool = False
+    """Whether a step of nothing but zeros was left blank."""
+    sea: bytes = b""
+    """For sea ice that is never zero, packed bits for the boxes that ever have it."""
+    open_water: bool = False
+    """Whether a missing value in those boxes means no ice."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class Sample:
     high: float
     median: float
     mean: float
+    late: bool = False
+    """Whether the first step is empty."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,16 @@ class Meaning:
     long_name: str = ""
     anomaly: bool = False
     accumulation: str = ""
-    """For a depth of rain, whether it fell in a ``day``, in the ``step`` or ``either``; empty if unsaid."""
+    """The time in which a depth of rain fell: ``hour``, ``3 hours``, ``day``, ``month`` or ``step``.
+
+    Otherwise ``either`` a day or the step, ``summed`` or ``averaged`` from shorter steps, or ``unfinished``
+    for running totals that lack their ends. Empty if unsaid.
+    """
+    statistic: str = ""
+    """What each step is of its time: ``mean``, ``max``, ``min`` or ``sum``. Empty if unsaid."""
+    standard_name: str = ""
+    baseline: Period | None = None
+    """The years that anomalies are relative to, or that a climatology averages."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mme.preprocess.read.cesm import read_case
+
 HISTORICAL = "historical"
 MEMBER = r"r\d+i\d+p\d+(?:f\d+)?"
 _SCENARIO = re.compile(r"(esm)?(rcp\d{2,3}|ssp\d{3}(?:over|lowntcf\w*)?|sres(?:a1b|a1fi|a1t|a2|b1|b2))")
@@ -12,7 +14,7 @@ _PAST = ("historical", "hist", "20c3m", "historic", "past")
 _EMISSION_DRIVEN_PAST = "esm-hist"
 _NOT_SCENARIO = re.compile(
     r"(esm)?hist.*|.*control|picntrl|pdcntrl|amip.*|abrupt.*|1pct.*|evaluation|commit|past1000|lgm|midholocene"
-    r"|decadal.*|dcpp.*|piclim.*|sstclim.*|aqua.*"
+    r"|decadal.*|dcpp.*|piclim.*|sstclim.*|aqua.*|highressstpresent|spinup.*"
 )
 _EXPERIMENT_WORD = re.compile(
     r"(?<![a-z0-9])(?:(?:historical|hist)[-+_,])?"
@@ -26,6 +28,7 @@ _CORDEX_NAME = re.compile(rf"([^_]+)_([A-Z]{{3,4}}-\d+i?)_([^_]+)_([^_]+)_({MEMB
 _CORDEX6_NAME = re.compile(
     rf"([^_]+)_([A-Z]{{3,4}}-\d+i?)_([^_]+)_([^_]+)_({MEMBER})_[^_]+_([^_]+)_(v\d+-r\d+)"
 )
+_CMIP7_NAME = re.compile(rf"([^_]+)_t\w+-\w+-\w+-\w+?_[^_]+_[^_]+_(g\w+?)_([^_]+)_([^_]+)_({MEMBER})")
 _UKCP_NAME = re.compile(r"([^_]+)_(rcp\d\d|sres-a1b)_(land-[a-z]+)_[^_]+_[^_]+_(\d\d)_")
 _FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat|[ct]sv|txt|tab|asc|data))+$", re.I)
 
@@ -46,6 +49,12 @@ class Identity:
     grid_label: str = ""
     release: str = ""
     """The version of a regional model's set-up, or of a dataset that gives one."""
+    maker: str = ""
+    """Who ran a regional model, where two institutes may have run the same one."""
+    setup: str = ""
+    """What tells apart two such runs that a file holds side by side."""
+    parent: str = ""
+    """The experiment that this one says it continues."""
     variable: str = ""
     named_after_file: bool = False
 
@@ -116,6 +125,8 @@ def _tidy(name: str) -> str:
 
 def identify(path: str, attributes: Mapping[str, str]) -> Identity:
     found = _from_attributes(attributes).or_else(identity_in_name(path))
+    if not found.model and (case := read_case(attributes.get("case", ""))):
+        found = Identity(*case[:2], experiment_name(case[2]), "NCAR")
     if found.gcm and found.rcm:
         found = replace(found, model=f"{found.gcm}_{found.rcm}")
     if found.model:
@@ -147,9 +158,17 @@ def _from_attributes(attributes: Mapping[str, str]) -> Identity:
     institute = first("institution_id", "institute_id")
     if not institute and "IPCC" in first("project_id"):
         institute = re.split(r"[(,]", first("institution"))[0].strip()
+    member = member or indices("driving_") or indices("")
+    if (
+        member
+        and re.fullmatch(r"s\d{4,}", start := first("sub_experiment_id"))
+        and not member.startswith(start)
+    ):
+        member = f"{start}-{member}"
+    member, release = _with_realization(member, first("rcm_version_id", "version_realization"))
     return Identity(
         model=own or driver,
-        member=member or indices("driving_") or indices(""),
+        member=member,
         experiment=experiment_name(experiment),
         institute=first("driving_institution_id", "driving_institute_id")
         if driver and not own
@@ -158,16 +177,31 @@ def _from_attributes(attributes: Mapping[str, str]) -> Identity:
         rcm=own if driver else "",
         domain=first("CORDEX_domain", "domain_id"),
         grid_label=first("grid_label"),
-        release=first("rcm_version_id", "version_realization"),
+        release=release,
+        maker=institute if first("version_realization") else "",
+        parent=experiment_name(first("parent_experiment_id")),
     )
+
+
+def _with_realization(member: str, release: str) -> tuple[str, str]:
+    """In CORDEX-CMIP6, v2-r1 replaces v1-r1, but v1-r2 is another run."""
+    if not (match := re.fullmatch(r"(v\d+)-r(\d+)", release)):
+        return member, release
+    return f"{member}-r{match[2]}" if member and match[2] != "1" else member, match[1]
 
 
 def identity_in_name(path: str) -> Identity:
     name = stem(path)
     if match := _CORDEX6_NAME.match(name) or _CORDEX_NAME.match(name):
         variable, domain, gcm, experiment, member, rcm, release = match.groups()
+        member, release = _with_realization(member, release)
         labels = Identity(f"{gcm}_{rcm}", member, experiment_name(experiment), gcm=gcm, rcm=rcm)
         return replace(labels, domain=domain, release=release, variable=variable)
+    if match := _CMIP7_NAME.match(name):
+        variable, grid, model, experiment, member = match.groups()
+        return Identity(model, member, experiment_name(experiment), grid_label=grid, variable=variable)
+    if case := read_case(name):
+        return Identity(*case[:2], experiment_name(case[2]), "NCAR")
     if match := _CMIP_NAME.match(name):
         variable, model, experiment, member, grid = match.groups("")
         return Identity(model, member, experiment_name(experiment), grid_label=grid, variable=variable)

@@ -8,6 +8,7 @@ import numpy as np
 from mme.arrays import Array
 from mme.errors import MmeError
 from mme.preprocess.read.holdings import Fault, Holding, Sample
+from mme.preprocess.values.intervals import interval_of
 from mme.preprocess.values.units import CELSIUS, KELVIN, Conversion, conversion_of
 from mme.preprocess.values.variables import OTHER, PRECIPITATION, TEMPERATURE
 
@@ -17,7 +18,6 @@ _CLIMATE_FILLS = (*_FILLS, -99, -99.9, -99.99, 9999, 99999, 32767)
 _TYPICAL = {TEMPERATURE: (-110.0, 60.0), PRECIPITATION: (0.015, 50.0)}
 _POSSIBLE = {TEMPERATURE: (-140.0, 150.0), PRECIPITATION: (-2.0, 20_000.0)}
 _WETTEST_MONTH = 900.0
-_WETTEST_DAILY_MEAN = 20.0
 
 
 def _fills(kind: str) -> tuple[float, ...]:
@@ -45,7 +45,7 @@ def possible_range(holding: Holding, conversion: Conversion) -> tuple[float, flo
         return -_HUGE, _HUGE
     low, high = _POSSIBLE[conversion.kind]
     if conversion.kind == PRECIPITATION:
-        high = _WETTEST_MONTH if holding.steps.step_days > 26 else high
+        high = _WETTEST_MONTH if holding.steps.step_days > 26 and holding.meaning.statistic != "max" else high
         low = -high if holding.meaning.anomaly else low
     factor = _factor(holding, conversion)
     return (low - conversion.offset) / factor, (high - conversion.offset) / factor
@@ -82,8 +82,12 @@ def interpret(holding: Holding, units: str | None = None, *, insist: bool = Fals
         raise MmeError(f"{meaning.variable or 'it'} has {problem}. Give them, as in --units {example}.")
     if meaning.anomaly and not (sample and conversion.kind == TEMPERATURE and sample.median > 150):
         conversion = replace(conversion, offset=0.0)
-    if conversion.per == "step" and units is None:
-        holding, conversion = _accumulation(holding, conversion)
+    if conversion.kind == PRECIPITATION and meaning.statistic in ("max", "min"):
+        # The wettest day of a month is not a total over the month.
+        conversion = replace(conversion, per="", units="mm") if conversion.per == "step" else conversion
+    elif conversion.kind == PRECIPITATION and units is None:
+        conversion, note = interval_of(holding, conversion)
+        holding = replace(holding, notes=(*holding.notes, note)) if note else holding
     if sample is not None:
         _check_typical(holding, sample, conversion, text, insist)
         possible = possible_range(holding, conversion)
@@ -98,27 +102,12 @@ def _evident_temperature(sample: Sample | None) -> Conversion | None:
     return CELSIUS if -70 < sample.median < 38 else None
 
 
-def _accumulation(holding: Holding, conversion: Conversion) -> tuple[Holding, Conversion]:
-    """A depth of rain is the step's total, unless the file is a mean of daily totals."""
-    said = holding.meaning.accumulation
-    if holding.steps.step_days < 26 or said not in ("day", "either"):
-        return holding, conversion
-    daily = (
-        said == "day" or not holding.sample or holding.sample.mean * conversion.scale < _WETTEST_DAILY_MEAN
-    )
-    if said == "either":
-        taken, other = ("a day", "month") if daily else ("a step", "day")
-        units = holding.meaning.units
-        note = f"{units!r} is taken as the total of {taken}; if that is wrong, give --units {units}/{other}"
-        holding = replace(holding, notes=(*holding.notes, note))
-    return holding, replace(conversion, per="") if daily else conversion
-
-
 def _check_typical(
     holding: Holding, sample: Sample, conversion: Conversion, units: str, insist: bool
 ) -> None:
     kind, meaning = conversion.kind, holding.meaning
-    if kind == OTHER or np.isnan(sample.mean) or (kind == PRECIPITATION and meaning.anomaly):
+    unusual = meaning.anomaly or meaning.statistic in ("max", "min")
+    if kind == OTHER or np.isnan(sample.mean) or (kind == PRECIPITATION and unusual):
         return
     raw = sample.median if kind == TEMPERATURE else sample.mean
     typical, (low, high) = raw * _factor(holding, conversion) + conversion.offset, _TYPICAL[kind]
@@ -141,6 +130,14 @@ def _check_typical(
         f"If the units are false, give the true ones: --units {example}, or "
         f"--units '{Path(holding.path).name}={example}' for this file alone.{hint}"
     )
+
+
+def typical_rain(holding: Holding) -> float:
+    """The mean of a sample of precipitation in mm/day, plausible or not; NaN for anything else."""
+    conversion = holding.conversion or conversion_of(holding.meaning.units, holding.meaning.kind)
+    if conversion is None or conversion.kind != PRECIPITATION or holding.sample is None:
+        return np.nan
+    return holding.sample.mean * _factor(holding, conversion)
 
 
 def attempt(holding: Holding, units: str | None = None, *, insist: bool = False) -> Holding | Fault:

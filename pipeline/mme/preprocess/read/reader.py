@@ -6,30 +6,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from mme.arrays import Array
 from mme.execution.tasks import NETCDF_LOCK
 from mme.preprocess.files.chunks import Inflater, Selection, empty_for, open_inflater, placed
-from mme.preprocess.files.netcdf import attribute, explained, open_netcdf
+from mme.preprocess.files.netcdf import explained, open_netcdf
+from mme.preprocess.files.packing import Packing
 from mme.preprocess.read.holdings import Field
 
 Window = tuple[tuple[slice, ...], ...]
 
 _CHEAP_VALUES = 2**13
 _CACHE_BYTES = 2**28
-
-
-def _numbers(variable: Any, name: str) -> Array:
-    """A numeric attribute, which some files give as text."""
-    if name not in variable.ncattrs():
-        return np.zeros(0)
-    value = variable.getncattr(name)
-    try:
-        return np.atleast_1d(float(value.rstrip("fF")) if isinstance(value, str) else value)
-    except ValueError:
-        return np.zeros(0)
 
 
 class Reader:
@@ -43,29 +32,12 @@ class Reader:
         self.sizes = dict(zip(self.dims, variable.shape, strict=True))
         self.window = window or tuple((slice(0, self.sizes[dim]),) for dim in field.space_dims)
         self.step_values = math.prod(self.sizes[dim] for dim in field.space_dims)
-        self.scale, self.offset = _numbers(variable, "scale_factor")[:1], _numbers(variable, "add_offset")[:1]
-        self.unsigned = attribute(variable, "_Unsigned").lower() == "true" and variable.dtype.kind == "i"
-        self.fills = self._fills(variable)
-        limits = [_numbers(variable, name) for name in ("valid_range", "valid_min", "valid_max")]
-        self.valid = (
-            (*limits[0][:1], *limits[1], -np.inf)[0],
-            (*limits[0][1:], *limits[2], np.inf)[0],
-        )
-        # NCEP gives the valid range of packed integers in unpacked units.
-        self.valid_is_packed = all(limit.dtype.kind == variable.dtype.kind for limit in limits if limit.size)
+        self.packing = Packing(variable, ranged=field.ranged)
+        self.blanks: set[int] = set()
         chunks = variable.chunking()
         self.chunks = dict(zip(self.dims, chunks, strict=True)) if isinstance(chunks, list) else {}
         self.chunks_are_reused = self.chunks.get(field.time_dim or "", 1) > 1
         self.bands = self._bands()
-
-    @staticmethod
-    def _fills(variable: Any) -> list[Any]:
-        dtype = np.dtype(variable.dtype).newbyteorder("=")
-        declared = [*_numbers(variable, "_FillValue"), *_numbers(variable, "missing_value")]
-        if "_FillValue" not in variable.ncattrs() and dtype.itemsize > 1:
-            declared.append(netCDF4.default_fillvals[dtype.str[1:]])
-        limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-        return sorted({dtype.type(v) for v in declared if float(limits.min) <= float(v) <= float(limits.max)})
 
     def _bands(self) -> list[tuple[tuple[slice, ...], Window]]:
         """The window in parts whose chunks the cache can hold, each with its rows in the whole window."""
@@ -89,6 +61,32 @@ class Reader:
 
     def read(self, steps: Array, window: Window | None = None) -> Array:
         """``steps`` ascend, and may repeat."""
+        values = self._read(steps, window)
+        if self.field.never_zero:
+            probes = values.reshape(len(steps), -1)[:, :: values[0].size // 61 + 1]
+            for number in np.flatnonzero((probes == 0).any(axis=1) & ~(np.abs(probes) > 0).any(axis=1)):
+                if not (np.abs(values[number]) > 0).any() and self._is_blank(int(steps[number])):
+                    values[number] = np.nan
+                    self.blanks.add(int(steps[number]))
+        if self.field.open_water:
+            shape = [self.sizes[dim] for dim in self.field.space_dims]
+            sea = np.unpackbits(np.frombuffer(self.field.sea, "u1"), count=self.step_values).reshape(shape)
+            sea = sea[np.ix_(*(np.r_[parts] for parts in window or self.window))]
+            values = np.where(np.isnan(values) & (sea == 1), 0, values)
+        return values
+
+    def _is_blank(self, step: int) -> bool:
+        """Whether a step is zero on the whole grid, although the file's fields vary from box to box."""
+        whole = tuple((slice(0, self.sizes[dim]),) for dim in self.field.space_dims)
+        values = self._read(np.array([step]), whole)
+        # Rounded values can all be zero by chance in a few boxes.
+        if (np.abs(values) > 0).any() or (values == 0).sum() < (100 if self.packing.packed else 4):
+            return False
+        last = self.sizes.get(self.field.time_dim or "", 1) - 1
+        others = (self._read(np.array([other]), whole) for other in (max(step - 1, 0), 0, last, last // 2))
+        return any(np.fmin.reduce(other, axis=None) < np.fmax.reduce(other, axis=None) for other in others)
+
+    def _read(self, steps: Array, window: Window | None) -> Array:
         field = self.field
         # A gap is read through if that costs less than another call.
         breaks = np.flatnonzero((steps[1:] - steps[:-1] - 1) * self.step_values > _CHEAP_VALUES)
@@ -100,7 +98,7 @@ class Reader:
         raw = self._raw([selection[dim] for dim in self.dims])
         order = [dim for dim in (field.merged_dim, field.time_dim, *field.space_dims) if dim is not None]
         raw = raw.transpose([self.dims.index(dim) for dim in (*dict(field.fixed), *order)])
-        values = self._decode(raw[(0,) * len(field.fixed)])
+        values = self.packing.unpack(raw[(0,) * len(field.fixed)], field.fill_values)
         if field.merged_dim is not None:
             values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
         held = np.concatenate(list(map(np.arange, starts, stops)))
@@ -119,38 +117,12 @@ class Reader:
                 values[outside] = self.source[inside]
             return values
 
-    def _decode(self, raw: Array) -> Array:
-        packed = raw.dtype.kind != "f" or self.scale.size or self.offset.size
-        values = raw.view(raw.dtype.str.replace("i", "u")) if self.unsigned else raw
-        values = values.astype(float if packed else raw.dtype.newbyteorder("="), copy=not raw.flags.writeable)
-        for fill in self.fills:
-            if (missing := raw == fill).any():
-                values[missing] = np.nan
-        if self.valid_is_packed and not self.unsigned:
-            self._mask_invalid(values)
-        if self.scale.size:
-            values *= float(self.scale[0])
-        if self.offset.size:
-            values += float(self.offset[0])
-        if not self.valid_is_packed:
-            self._mask_invalid(values)
-        for fill in self.field.fill_values:
-            near = np.isclose(values, np.float64(fill), rtol=1e-6, atol=0)
-            values[near | (raw == np.float64(fill)) if packed else near] = np.nan
-        return values
-
-    def _mask_invalid(self, values: Array) -> None:
-        if np.isfinite(self.valid).any():
-            valid = (values >= self.valid[0]) & (values <= self.valid[1])
-            # A range that nothing meets was left behind by a change of units.
-            if valid.any():
-                values[~valid] = np.nan
-
 
 class TableReader:
     """The same for values of shape (step, region) that are already in memory."""
 
     bands = (((), ()),)
+    blanks = ()
 
     def __init__(self, values: Array) -> None:
         self.values = values

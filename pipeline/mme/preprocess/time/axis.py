@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,19 @@ import numpy as np
 from mme.arrays import Array
 from mme.errors import MmeError
 from mme.preprocess.files.netcdf import attribute, texts
-from mme.preprocess.time.calendars import calendar_name, check_years, position_of, positions_after
+from mme.preprocess.files.packing import Packing
+from mme.preprocess.time.calendars import (
+    USUAL_DAYS,
+    calendar_name,
+    check_years,
+    explicit_calendar,
+    is_calendar,
+    position_of,
+    positions_after,
+)
+from mme.preprocess.time.reference import reference_of
 
 _TIME_NAME = re.compile(r"(valid_|x)?times?(_?counter|_?\d+)?|t|dates?|years?|months?(_number)?", re.I)
-_SINCE = re.compile(
-    r"([a-z_]+)\s+(?:since|after|from)\s+(-?\d{1,4})(?:[-/](\d{1,2}))?(?:[-/](\d{1,2}))?"
-    r"(?:[t_ ]+(\d{1,2})(?::(\d{1,2}))?(?::(\d{1,2}(?:\.\d*)?))?)?"
-)
 _IN_A_DAY = {"day": 1, "d": 1, "hour": 24, "hr": 24, "h": 24, "minute": 1440, "min": 1440, "week": 1 / 7}
 _IN_A_DAY |= {"second": 86400, "sec": 86400, "": 86400}
 _IN_A_DAY |= {"millisecond": 864e5, "microsecond": 864e8, "nanosecond": 864e11}
@@ -66,10 +73,18 @@ def _is_time(variable: Any) -> bool:
     )
 
 
+def _calendar(dataset: Any, time: Any) -> str:
+    said = attribute(time, "calendar", "calendar_type") or attribute(dataset, "calendar", "calendar_type")
+    lengths = np.array(re.findall(r"(\d+)\.?0*", attribute(time, "month_lengths")), dtype=int)
+    # Some files list the usual months beside the name of their calendar.
+    if not lengths.size or (lengths.tolist() == USUAL_DAYS.tolist() and is_calendar(said)):
+        return calendar_name(said)
+    leap_year, leap_month = attribute(time, "leap_year"), attribute(time, "leap_month") or "2"
+    return explicit_calendar(lengths, int(float(leap_year)) if leap_year else None, int(float(leap_month)))
+
+
 def read_stamps(dataset: Any, time: Any, notes: list[str]) -> Stamps:
-    calendar = calendar_name(
-        attribute(time, "calendar", "calendar_type") or attribute(dataset, "calendar", "calendar_type")
-    )
+    calendar = _calendar(dataset, time)
     if time.size == 0:
         raise MmeError("it has no time steps. Download it again.")
     if time.dtype in (str, "S1"):
@@ -99,20 +114,21 @@ def undated_months() -> Stamps:
 
 
 def _numbers(variable: Any) -> Array:
-    return np.ma.filled(np.ma.asarray(variable[...]).astype(float), np.nan)
+    """Joining files leaves a time axis with the valid range of the first."""
+    variable.set_auto_maskandscale(False)
+    return Packing(variable, ranged=False).unpack(np.array(variable[...])).astype(float)
 
 
 def _decoder(units: str, values: Array, calendar: str) -> tuple[Callable[[Array], Array], str]:
     whole = bool((values == np.round(values)).all())
-    if since := _SINCE.match(units):
-        unit, year, month = since[1].removesuffix("s"), int(since[2]), int(since[3] or 1)
-        day, hour, minute, second = float(since[4] or 1), *(float(since[n] or 0) for n in (5, 6, 7))
-        month, day = max(month, 1), max(day, 1)
-        if unit in _IN_A_DAY and month <= 12:
-            passed = day - 1 + hour / 24 + minute / 1440 + second / 86400
-            return lambda t: positions_after(year, month, passed + t / _IN_A_DAY[unit], calendar), ""
+    if since := reference_of(units):
+        unit, year, month, day, time = since
+        if unit in _IN_A_DAY:
+            return lambda t: positions_after(year, month, day, time + t / _IN_A_DAY[unit], calendar), ""
         if unit in ("month", "mon", "calendar_month"):
-            return lambda t: year * 12 + month - 1 + t, "month"
+            # Only where all months are equal does a fraction of one add to the day.
+            into = (day - 1 + time) / 30 * (calendar == "360_day")
+            return lambda t: year * 12 + month - 1 + into + t, "month"
         if unit in ("year", "yr", "common_year", "calendar_year"):
             return lambda t: year * 12 + month - 1 + _months_of(t), "year" if whole else ""
     elif re.fullmatch(r"|1|none|unknown|date|.*(year|yr|yyyy|%y).*", units):
@@ -166,9 +182,9 @@ def _read_bounds(
         return None
     climatology = "clim" in variable.name or variable.name == names[0]
     decoders = [decode]
-    if _SINCE.match(units := attribute(variable, "units").lower()):
-        calendar = calendar_name(attribute(time, "calendar", "calendar_type"))
-        decoders.insert(0, _decoder(units, numbers, calendar)[0])
+    if " since " in (units := attribute(variable, "units").lower()):
+        with suppress(MmeError):
+            decoders.insert(0, _decoder(units, numbers, _calendar(dataset, time))[0])
     for decoder in decoders if np.isfinite(numbers).all() else ():
         try:
             bounds = np.sort(decoder(numbers), axis=1)
