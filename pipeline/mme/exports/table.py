@@ -15,6 +15,7 @@ from mme.formats.files import kind_of, open_file
 from mme.formats.paths import PathLike, check_writable
 from mme.formats.space import centres, space_dims
 from mme.formats.status import Status
+from mme.methods.output.years import UNBOUNDED
 from mme.tables.writing import write_csv
 
 BY = {"posterior": ("place", "year", "model"), "skill": ("method", "place", "model"), "budget": ("place",)}
@@ -68,6 +69,8 @@ def _columns(dataset: xr.Dataset, dims: tuple[str, ...]) -> Iterator[tuple[str, 
     for name, field in dataset.data_vars.items():
         extra = [str(dim) for dim in field.dims if dim not in dims]
         if name in ("cell_area", "status") or not set(dims) <= set(field.dims) or set(extra) - set(_SPREAD):
+            continue
+        if name in UNBOUNDED.values():
             continue
         stem = (
             str(name)

@@ -95,6 +95,16 @@ def with_bounds(dataset: xr.Dataset, bounds: Bounds | None) -> xr.Dataset:
     return recorded
 
 
+def limit_chances(posterior: xr.Dataset) -> list[tuple[str, float, xr.DataArray]]:
+    """The years, the limit and the probabilities, for each limit that some box may be at in a period."""
+    return [
+        (posterior.attrs[f"{period}_period"], limit, posterior[name])
+        for side, limit in bounds_of(posterior).sides.items()
+        for period in ("historical", "future")
+        if (name := f"{period}_at_{side}_limit") in posterior and (posterior[name].values >= 0.005).any()
+    ]
+
+
 def _implied(attrs: Mapping[Any, Any]) -> Bounds:
     words = f"{attrs.get('variable', '')} {attrs.get('variable_long_name', '')}".lower()
     words, units = re.sub(r"[_-]", " ", words), str(attrs.get("variable_units", "")).lower().replace(" ", "")

@@ -1,8 +1,12 @@
 """A few lines that say what one of our files holds."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from mme.arrays import Array
+from mme.formats.bounds import limit_chances
 from mme.formats.ensemble import anomaly_products
 from mme.formats.files import kind_of, name_of
 from mme.formats.space import area_weights, space_dims
@@ -42,6 +46,7 @@ def describe_file(dataset: xr.Dataset) -> str:
         for name, (title, units) in _CHANGES.items():
             if f"{name}_quantile" in dataset:
                 lines += _changes(dataset, name, title, units or attrs["variable_units"])
+        lines += _limits(dataset)
     if kind == "fit" and "residual_checks" in attrs:
         lines.append(f"residuals: {attrs['residual_checks']}")
     if kind in ("fit", "posterior"):
@@ -49,17 +54,32 @@ def describe_file(dataset: xr.Dataset) -> str:
     return "\n".join(lines)
 
 
-def _changes(posterior: xr.Dataset, name: str, title: str, units: str) -> list[str]:
+def _changes(posterior: xr.Dataset, name: str, title: str, units: str, sign: str = "+") -> list[str]:
     interval = posterior[f"{name}_quantile"].sel(quantile=[0.05, 0.95]).values.reshape(2, -1)
     values = np.vstack([posterior[f"{name}_mean"].values.ravel(), interval])
 
-    def line(place: str, mean: float, low: float, high: float) -> str:
-        return f"{title} in {place}: {mean:+.3g} {units} (90 % interval {low:+.3g} to {high:+.3g})"
+    return [
+        f"{title} in {place}: {mean:{sign}.3g} {units} (90 % interval {low:{sign}.3g} to {high:{sign}.3g})"
+        for place, mean, low, high in _by_place(posterior, values)
+    ]
 
+
+def _limits(posterior: xr.Dataset) -> list[str]:
+    chances, units = limit_chances(posterior), posterior.attrs["variable_units"]
+    future = bool(chances) and "future_quantile" in posterior
+    return (_changes(posterior, "future", "future climate", units, sign="") if future else []) + [
+        f"chance of being at the limit of {limit:g} in {years} in {place}: {100 * chance:.0f} %"
+        for years, limit, field in chances
+        for place, chance in _by_place(posterior, field.values.reshape(1, -1))
+    ]
+
+
+def _by_place(posterior: xr.Dataset, values: Array) -> list[tuple[Any, ...]]:
+    """A name and the ``values`` (any, box), for each of a few regions or for a typical box."""
     if "region" in posterior.dims and posterior.sizes["region"] <= _MOST_REGIONS:
-        return [line(*row) for row in zip(posterior["region"].values, *values, strict=True)]
+        return list(zip(posterior["region"].values, *values, strict=True))
     good = np.isfinite(values).all(axis=0)
     if not good.any():
         return []
     typical = np.average(values[:, good], axis=1, weights=area_weights(posterior).ravel()[good])
-    return [line("a typical box (area-weighted)", *typical)]
+    return [("a typical box (area-weighted)", *typical)]

@@ -6,6 +6,7 @@ import xarray as xr
 from mme.arrays import Array
 from mme.figures.places import At, find_place, flag_of, is_grid, with_values
 from mme.figures.words import noun_of, period_of, plain, rounded, sentence, subject_of, units_of, units_text
+from mme.formats.bounds import limit_chances
 from mme.formats.space import area_weights
 from mme.reports.markup import Html, folded, table, tag
 
@@ -77,6 +78,10 @@ def _statement(dataset: xr.Dataset, where: str, weights: Array) -> list[Html]:
         for threshold, chance in zip(dataset["threshold"].values, chances, strict=True):
             limit = f"{threshold:g} {units_of(dataset)}".strip()
             parts.append(tag("p", f"The chance that the change is above {limit} is {_chance(chance)}."))
+    for years, bound, field in limit_chances(dataset):
+        chance = _chance(_average(field.values.reshape(1, -1), weights)[0])
+        state = f"at its limit of {bound:g} {units_of(dataset)}".strip()
+        parts.append(tag("p", f"The chance that the expected climate of {years} is {state} is {chance}."))
     return parts
 
 
@@ -155,6 +160,8 @@ def _region_table(posterior: xr.Dataset) -> Html:
             posterior["threshold"].values, posterior["change_exceedance"].values, strict=True
         ):
             columns.append((f"Above {threshold:g} {units_of(posterior)}", list(map(_chance, chances))))
+    for years, bound, field in limit_chances(posterior):
+        columns.append((f"At {bound:g} in {years}", list(map(_chance, field.values))))
     flags = [flag_of(posterior[["status"]].isel(region=index)) for index in range(posterior.sizes["region"])]
     if any(flags):
         columns.append(("Status", flags))

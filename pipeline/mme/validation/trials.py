@@ -10,6 +10,7 @@ import xarray as xr
 
 from mme.arrays import Array, Results
 from mme.execution.settings import Execution
+from mme.formats.bounds import bounds_of
 from mme.formats.fit import Periods
 from mme.formats.space import area_weights, region_space, space_dims
 from mme.formats.timeline import holds_period_means
@@ -19,7 +20,7 @@ from mme.methods.registry import METHODS
 from mme.mimics.api import FitSettings, run_fit
 from mme.mimics.registry import MIMICS
 from mme.validation.folds import Fold, fold_ensemble, without
-from mme.validation.scores import LEVELS, score
+from mme.validation.scores import LEVELS, change_of, score
 
 _MOST_BYTES_HELD = 2**29
 
@@ -105,12 +106,14 @@ def run_trial(
         return fitted
 
     truths = tuple(truth.sel(model=fold.model, drop=True) for truth in trial.truths)
-    outcome = truths[0].values[1].ravel()
+    everyone = trial.truths[0].values.reshape(-1, 2, len(trial.boxes))
+    outcome = change_of(truths[0].values.reshape(2, -1), everyone, bounds_of(trial.ensembles[0]))
+    chance = np.random.default_rng([settings.seed, *fold.model.encode()]).random(trial.boxes.max() + 1)
     results: Results = {}
     for method in trial.methods:
         project, count = settings.project(method), METHODS[method].fits
         posterior = run_project(fits(stand_in=True)[:count], project, execution)
-        scores = _score(posterior, "change", outcome)
+        scores = _score(posterior, "change", outcome, chance[trial.boxes])
         if "new_model_change_quantile" in posterior:
             # Tebaldi & Smith (2009, section 5) predict the model as a new one, with the real observations.
             project = replace(project, plan_arguments={"left_out": truths} if count > 1 else {})
@@ -121,9 +124,9 @@ def run_trial(
     return results
 
 
-def _score(posterior: xr.Dataset, name: str, outcome: Array) -> Results:
+def _score(posterior: xr.Dataset, name: str, outcome: Array, chance: Array | float = 0.5) -> Results:
     quantiles = posterior[f"{name}_quantile"].values.reshape(len(LEVELS), -1)
-    return score(quantiles, posterior[f"{name}_mean"].values.ravel(), outcome)
+    return score(quantiles, posterior[f"{name}_mean"].values.ravel(), outcome, chance)
 
 
 def _new_model_scores(posterior: xr.Dataset, outcome: Array) -> Results:

@@ -24,6 +24,7 @@ from mme.figures.words import (
     units_text,
     with_units,
 )
+from mme.formats.bounds import limit_chances
 from mme.formats.status import Status
 
 MOST_ROWS = 150
@@ -78,6 +79,9 @@ def _one(posterior: xr.Dataset) -> list[Group]:
     ):
         chance = 100 * posterior["change_exceedance"].isel(threshold=index).values
         panel = Panel(posterior, chance, f"Change above {threshold:g} {units_of(posterior)}")
+        groups.append(Group.of([panel], "Probability (%)", CHANCE, limits=(0, 100)))
+    for years, bound, field in limit_chances(posterior):
+        panel = Panel(posterior, 100 * field.values, f"At the limit of {bound:g} in {years}")
         groups.append(Group.of([panel], "Probability (%)", CHANCE, limits=(0, 100)))
     return groups
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy import special
 
 from mme.arrays import Array, masked_mean
 from mme.figures.charts.relationship import describe_place
+from mme.figures.distribution import level_bands
 from mme.figures.inputs import Inputs, mismatch
 from mme.figures.places import Place, find_place, flag_of, place_at, with_values
 from mme.figures.style import FAINT, INK, MUTED, add_legend, colour_of, new_figure, panel_grid
@@ -188,7 +188,6 @@ def _period_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
         sd = np.sqrt(np.einsum("ti,ij,tj->t", weights, S, weights))
         pieces += [np.array([year, weights @ tau, sd]), np.full((3, 1), np.nan)]
     year, mean, sd = np.hstack(pieces)
-    bands = {
-        round(100 * (high - low)): mean + np.outer(special.ndtri([low, high]), sd) for low, high in _BANDS
-    }
+    mean, ends = level_bands(here, mean, sd, np.ravel(_BANDS).tolist())
+    bands = {round(100 * (high - low)): ends[2 * i : 2 * i + 2] for i, (low, high) in enumerate(_BANDS)}
     _fan(axes, year, mean, bands, colour, name)

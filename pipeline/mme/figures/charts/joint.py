@@ -36,6 +36,7 @@ def draw_joint(inputs: Inputs) -> Figure:
         label = f"{label}: {', '.join(f'{100 * level:g}' for level in _LEVELS)} %"
         for level in _LEVELS:
             contour = ellipse(mean, sd, here[f"{prefix}change_correlation"].item(), level)
+            contour[1] = np.maximum(contour[1], -100 if percent else -np.inf)
             axes.plot(
                 *contour,
                 "--" if prefix else "-",

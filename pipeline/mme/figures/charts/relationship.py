@@ -11,7 +11,7 @@ from scipy import special
 
 from mme.arrays import Array, masked_mean
 from mme.figures.charts.change import by_variable, change_title, colours_by_name
-from mme.figures.distribution import change_density, interval_of
+from mme.figures.distribution import change_density, interval_of, level_bands
 from mme.figures.inputs import Inputs, mismatch
 from mme.figures.places import Place, find_place, flag_of, with_values
 from mme.figures.style import (
@@ -26,6 +26,7 @@ from mme.figures.style import (
     panel_grid,
 )
 from mme.figures.words import MINUS, noun_of, period_of, rounded, units_of, with_units
+from mme.formats.bounds import Bounds, bounds_of
 from mme.formats.fit import run_models
 
 
@@ -88,9 +89,9 @@ def draw_relationship(inputs: Inputs) -> Figure:
     _scatter(panels[0], fitted)
     colours = [colour_of(index) for index in range(len(heres))]
     for here, colour in zip(heres, colours, strict=True):
-        centre, reach = float(here["historical_mean"]), special.ndtri(0.95) * float(here["historical_sd"])
-        change = float(here["change_mean"])
-        panels[0].plot([centre - reach, centre + reach], [change] * 2, color=colour, linewidth=1.4, zorder=4)
+        centre, change = float(here["historical_mean"]), float(here["change_mean"])
+        ends = level_bands(here, here["tau"].values[:1], np.sqrt(here["S"].values[0, :1]), (0.05, 0.95))[1]
+        panels[0].plot(ends[:, 0], [change] * 2, color=colour, linewidth=1.4, zorder=4)
         panels[0].plot([centre] * 2, interval_of(here), color=colour, linewidth=1.4, zorder=4)
         panels[0].plot(centre, change, "D", color=colour, markeredgecolor="white", zorder=5, gid="posterior")
     if heres:
@@ -118,26 +119,28 @@ def _scatter(axes: Axes, fitted: xr.Dataset) -> None:
     for value in observed[np.isfinite(observed)]:
         axes.axvline(value, color=LINES[2], linewidth=0.9, linestyle="--", label="Observed", gid="observed")
     if len(means) > 2 and np.ptp(means[:, 0]) > 0:
-        _regression(axes, *means.T)
+        _regression(axes, means[:, 0], means[:, 1], bounds_of(fitted))
     label = f"{noun_of(fitted)}, {period_of(fitted, 'historical')}"
     axes.set(xlabel=with_units(label, units_of(fitted)), ylabel=_change_label(fitted))
 
 
-def _regression(axes: Axes, past: Array, change: Array) -> None:
+def _regression(axes: Axes, past: Array, change: Array, bounds: Bounds) -> None:
     """Least squares across models, with the 90 % interval for one more."""
     count, offsets = len(past), past - past.mean()
     slope = offsets @ change / (offsets @ offsets)
     variance = ((change - change.mean() - slope * offsets) ** 2).sum() / (count - 2)
-    along = np.linspace(*axes.get_xlim(), 50)
+    limits = axes.get_xlim()
+    along = np.linspace(*np.clip(limits, bounds.low, bounds.high), 50)
     line = change.mean() + slope * (along - past.mean())
     leverage = 1 / count + (along - past.mean()) ** 2 / (offsets @ offsets)
     reach = special.stdtrit(count - 2, 0.95) * np.sqrt(variance * (1 + leverage))
     error = np.sqrt(variance / (offsets @ offsets))
     label = f"Least squares: slope {slope:.2f} ± {error:.2f}".replace("-", MINUS)
+    low, line, high = np.clip([line - reach, line, line + reach], bounds.low - along, bounds.high - along)
     axes.plot(along, line, color=MUTED, linewidth=1, label=label, gid="regression")
     band = "90 % range for another model"
-    axes.fill_between(along, line - reach, line + reach, color=MUTED, alpha=0.1, linewidth=0, label=band)
-    axes.set_xlim(along[0], along[-1])
+    axes.fill_between(along, low, high, color=MUTED, alpha=0.1, linewidth=0, label=band)
+    axes.set_xlim(limits)
 
 
 def _densities(
