@@ -18,7 +18,7 @@ DRAWS = 10_000
 
 
 def posterior_of(mimic="linear", method=None, **design):
-    ensemble = toy_ensemble(**{"shape": (2,), "models": 14} | design)
+    ensemble = toy_ensemble(**{"shape": (2,), "models": 14} | design).drop_vars("family")
     return mme.project(mme.fit(ensemble, mimic=mimic, **PERIODS), method=method)
 
 

@@ -18,16 +18,20 @@ def labelled(**labels):
     return xr.Dataset(coords={name: ("model", np.array(values, object)) for name, values in labels.items()})
 
 
-def interval(estimate, observed, kinship):
+def interval(estimate, observed, kinship, count_models=True):
     J = np.broadcast_to(1e-12 * np.eye(2), (*estimate.shape, 2))
     options = {"kappa": 1, "together": np.ones((1, 1), bool), "request": Request(), "kinship": kinship}
+    options["count_models"] = count_models
     with np.errstate(all="ignore"):
         return coexchangeable(estimate, J, observed, J[:, 0, :1, :1], **options)["change_quantile"][:, ::2].T
 
 
 def test_kinship_is_the_share_of_labels_in_common():
     crossed = labelled(family=list("aab"), gcm=list("aab"), rcm=list("xyx"))
-    assert kinship_of(crossed).tolist() == [[1, 0.5, 0.5], [0.5, 1, 0], [0.5, 0, 1]]
+    assert kinship_of(crossed).tolist() == [[1, 0.75, 0.25], [0.75, 1, 0], [0.25, 0, 1]]
+    assert kinship_of(crossed, count_models=True).tolist() == [[1, 0.5, 0.5], [0.5, 1, 0], [0.5, 0, 1]]
+    assert kinship_of(labelled(gcm=list("abc"), rcm=list("xxy")))[0].tolist() == [1, 0.25, 0]
+    assert kinship_of(labelled(gcm=list("aaa"), rcm=list("xxy")))[0].tolist() == [1, 1, 0]
     for family in ("aaa", "abc", ["", "", "a"]):
         assert kinship_of(labelled(family=list(family), institute=list("iij"))) is None
 

@@ -20,7 +20,8 @@ def changes(ensemble):
 @pytest.mark.parametrize("leave_out", ["model", "family"])
 def test_yardstick_matches_a_plain_loop(leave_out):
     ensemble = toy_ensemble(models=9, products=0)
-    skill = mme.validate(ensemble, method="unconstrained", leave_out=leave_out, **PERIODS).isel(method=0)
+    options = {"method": "unconstrained", "leave_out": leave_out, "count_models": True}
+    skill = mme.validate(ensemble, **options, **PERIODS).isel(method=0)
     change, group = changes(ensemble), np.arange(9) // (3 if leave_out == "family" else 1)
     pit = []
     for model in range(9):

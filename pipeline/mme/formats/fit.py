@@ -9,6 +9,8 @@ from mme.checks import Period, parse_period
 from mme.formats.ensemble import family_levels, labels, model_index, observed_or_missing
 
 PERIODS = ("historical", "future")
+RCM_SHARE = 0.25
+"""The driving GCM sets the large-scale change and most of the weather, so it is the closer tie."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,28 @@ def run_models(fit: xr.Dataset) -> np.ndarray:
     return np.array([position[name] for name in fit["run_model"].values], dtype="int64")
 
 
-def kinship_of(fit: xr.Dataset) -> np.ndarray | None:
+def kinship_of(fit: xr.Dataset, *, count_models: bool = False) -> np.ndarray | None:
     """The share of their labels that two models have in common, or None if no labels group the models.
 
-    A label that all the models share says nothing, since their spread cannot show what it is worth.
+    A label that all the models share says nothing, since their spread cannot show what it is worth. An RCM
+    is ``RCM_SHARE`` of the whole, or with ``count_models`` a label like any other.
     """
+    levels = (*family_levels(fit), "gcm")
+    if count_models:
+        return _kinship(fit, (*levels, "rcm"))
+    lineage, regional = _kinship(fit, levels), _kinship(fit, ("rcm",))
+    if regional is None:
+        return lineage
+    if lineage is None:
+        if "gcm" not in fit.variables or len(set(fit["gcm"].values)) == 1:
+            return regional
+        lineage = np.eye(len(regional))
+    return (1 - RCM_SHARE) * lineage + RCM_SHARE * regional
+
+
+def _kinship(fit: xr.Dataset, names: tuple[str, ...]) -> np.ndarray | None:
     groupings: list[np.ndarray] = []
-    for name in (*family_levels(fit), "gcm", "rcm"):
+    for name in names:
         if name in fit.variables:
             label = fit[name].values
             same = ((label[:, None] == label) & (label != "")) | np.eye(len(label), dtype=bool)

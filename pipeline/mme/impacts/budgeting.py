@@ -62,7 +62,11 @@ def run_budget(source: Source, settings: BudgetSettings, execution: Execution) -
     else:
         chosen = {"kappa": options.kappa}
         sources = partial(
-            coexchangeable_sources, **chosen, together=constraint_groups(fit), kinship=kinship_of(fit)
+            coexchangeable_sources,
+            **chosen,
+            together=constraint_groups(fit),
+            kinship=kinship_of(fit),
+            count_models=False,
         )
     with collect_notes() as notes:
         if not has_observations(fit):

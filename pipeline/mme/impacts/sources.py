@@ -11,6 +11,7 @@ import numpy as np
 
 from mme.arrays import Array, Results, apply, inverse
 from mme.methods.coexchangeable import periods as coexchangeable
+from mme.methods.coexchangeable.fading import faded_posterior, within_scatter
 from mme.methods.gaussian.discrepancy import historical_discrepancy
 from mme.methods.gaussian.plug_in import (
     Gaussian,
@@ -45,25 +46,28 @@ def coexchangeable_sources(
     kappa: float,
     together: Array,
     kinship: Array | None,
+    count_models: bool,
 ) -> Results:
     """What the models' finite number adds, heavy tails included, is shared out as they share the scatter."""
-    models, k = Spread.of(estimate).as_if_unrelated(kinship), len(together)
+    models, k = coexchangeable.spread_among(estimate, kinship, count_models), len(together)
     linked, spread_cov = coexchangeable.expected_spread(models, J, observed.estimate, together)
     noise_cov, total_cov = np.where(linked, models.average(J), 0.0), np.where(linked, models.cov, 0.0)
     observed = Observed(observed.estimate, np.where(linked[:, :k, :k], observed.cov, 0.0))
+    share, weather = np.ones(len(estimate)), np.zeros(len(estimate))
+    if models.information is not None:
+        spread_cov = within_scatter(spread_cov, total_cov)
+        share = faded_posterior(models, linked, spread_cov, *observed, kappa)[2]
+        weather = kappa**2 * np.maximum(total_cov - spread_cov, 0)[:, k, k]
     discrepancy_cov = kappa**2 * spread_cov
 
     def larger(model_factor: int, run_factor: int) -> Array:
-        grown = replace(
-            models,
-            count=models.count * model_factor,
-            worth=models.worth * model_factor,
-            cov=spread_cov + noise_cov / run_factor,
-        )
+        grown = replace(models.times(model_factor), cov=spread_cov + noise_cov / run_factor)
         return coexchangeable.predict(grown, linked, spread_cov, *observed, kappa, Request())["change_sd"]
 
     consensus_cov = total_cov / models.worth[:, None, None]
-    parts = _split(discrepancy_cov, consensus_cov, spread_cov, noise_cov, observed, change_sd)
+    sd = np.sqrt(np.maximum(change_sd**2 - weather, 0))
+    parts = _split(discrepancy_cov, consensus_cov, spread_cov, noise_cov, observed, sd, share[:, None])
+    parts["internal_variability_variance"] += weather
     floor = parts["sd_floor"][:, None] ** 2
     for name, sds in (
         ("sd_with_more_models", [larger(factor, 1) for factor in FACTORS]),
@@ -104,18 +108,19 @@ def _split(
     noise_cov: Array,
     observed: Observed,
     change_sd: Array,
+    share: Array | float = 1.0,
 ) -> Results:
-    """The four parts, and the standard deviation that remains once the consensus is known exactly."""
+    """The four parts, with ``share`` of the constraint, and what remains once the consensus is known."""
     k = observed.estimate.shape[1]
     before = discrepancy_cov + consensus_cov
-    gain = apply(observation_precision(before, *observed)[0], before[:, k, :k])
+    gain = share * apply(observation_precision(before, *observed)[0], before[:, k, :k])
     kept = np.hstack([-gain, np.broadcast_to(np.eye(k)[0], gain.shape)])
 
     def variance(weights: Array, cov: Array) -> Array:
         return np.maximum((weights * apply(cov, weights)).sum(axis=1), 0)
 
     shared, seen = variance(kept, discrepancy_cov), variance(gain, np.nan_to_num(observed.cov))
-    sampling = change_sd**2 - shared - seen
+    sampling = np.maximum(change_sd**2 - shared - seen, 0)
     spread, noise = variance(kept, spread_cov), variance(kept, noise_cov)
     parts = sampling * noise / (spread + noise), sampling * spread / (spread + noise), shared, seen
     floor = observe(Gaussian(np.zeros_like(kept), discrepancy_cov), *observed).cov[:, k, k]

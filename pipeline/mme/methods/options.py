@@ -7,6 +7,7 @@ from mme.declaring import Option, Options
 
 KAPPA = Option("How much further than a model reality may lie.", check=check_positive, unset="1")
 OBS_SD = Option("Error in the observed level that all products share.", check=check_not_negative)
+COUNT_MODELS = Option("Count relatives as whole models, which can be overconfident.")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array, diagonal, diagonal_matrix, symmetric, transposed
-from mme.relatives import Unrelated
+from mme.relatives import Information, Unrelated
 from mme.statespace.kalman.smoother import CONSENSUS
 from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE
 from mme.statespace.problem import Data, Model
@@ -36,6 +36,11 @@ class Scatter(NamedTuple):
         shift, independent = unrelated.centre(self.departures)
         return Scatter(self.mean + shift, independent, self.remainder_cov)
 
+    def weighted(self, information: Information) -> "Scatter":
+        shift = information.mean(self.departures)
+        departures = (self.departures - shift[:, None]) * information.scale[..., None]
+        return Scatter(self.mean + shift, departures, self.remainder_cov)
+
     def traits(self) -> Array:
         """Each model's level in the first fifth of the years, and its change by the last."""
         span = max(self.departures.shape[2] // 5, 1)
@@ -58,6 +63,8 @@ class Trend(NamedTuple):
     noise_variance: Array
     consensus: Array
     consensus_variance: Array
+    count: Array
+    """The number of independent models."""
 
 
 def coexchangeable_trend(
@@ -69,6 +76,7 @@ def coexchangeable_trend(
     kappa: float,
     observed_years: slice,
     kinship: Array | None,
+    count_models: bool,
     shared_variance: Array,
 ) -> Trend:
     """``present`` (box, model) picks the models. No observation lies outside ``observed_years``.
@@ -99,14 +107,18 @@ def coexchangeable_trend(
     noise_variance = np.exp(np.where(until_last_seen[:, 0, 0], theta[:, REAL_NOISE], theta[:, MODEL_NOISE]))
     whole, observed = scatter(np.ones(1), None), data.observed[:, observed_years]
     worth = count
-    if kinship is not None:
+    if kinship is not None and not count_models:
+        information = Information.of(kinship, present)
+        whole, past = whole.weighted(information), past.weighted(information)
+        count, worth = information.dof + 1, information.worth
+    elif kinship is not None:
         unrelated = Unrelated.of(kinship, present, whole.traits())
         whole, past, worth = whole.as_if(unrelated), past.as_if(unrelated), unrelated.worth
     past = past._replace(remainder_cov=past.remainder_cov + shared_variance[:, None, None])
     real = condition(
         whole, past, count, observed, noise_variance, inflation=kappa**2 + 1 / worth, years=observed_years
     )
-    return Trend(real, noise_variance, consensus, diagonal(consensus_cov))
+    return Trend(real, noise_variance, consensus, diagonal(consensus_cov), count)
 
 
 def condition(

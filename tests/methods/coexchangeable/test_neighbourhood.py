@@ -54,7 +54,7 @@ def test_regression_matches_dense_algebra_without_an_absent_model(features):
 
 def test_errs_on_the_wide_side_where_patterns_say_nothing():
     """Boxes are independent here, so the prior's belief in patterns is at its most wrong."""
-    ensemble = toy_ensemble(models=15, shape=(18, 72), years=(1981, 2099))
+    ensemble = toy_ensemble(models=15, shape=(18, 72), years=(1981, 2099)).drop_vars("family")
     posterior = mme.project(mme.fit(ensemble, **PERIODS), method="neighbourhood")
     change = true_mean(ensemble, PERIODS["future"]) - true_mean(ensemble, PERIODS["historical"])
     low, high = posterior.change_quantile.sel(quantile=[0.05, 0.95]).values

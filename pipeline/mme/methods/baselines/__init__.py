@@ -1,14 +1,24 @@
 """The usual summaries of an ensemble, as yardsticks."""
 
-from mme.declaring import Method, Overconfidence
-from mme.methods.options import ObservingOptions
+from dataclasses import dataclass
+
+from mme.declaring import Method, Options, Overconfidence
+from mme.methods.options import COUNT_MODELS, ObservingOptions
 from mme.mimics.kinds import CHANGES
 from mme.papers import DEMETRIOU, SANSOM
+
+
+@dataclass(frozen=True)
+class UnconstrainedOptions(Options):
+    count_models: bool = COUNT_MODELS.default(False)
+
 
 UNCONSTRAINED = Method(
     name="unconstrained",
     summary="the models' spread, without observations",
-    assumes="The real change is one more draw from the models' changes, whatever was observed.",
+    assumes="The real change is one more draw from the models' changes, whatever was observed. A family "
+    "counts as one model.",
+    options_class=UnconstrainedOptions,
     takes={CHANGES: f"{__name__}.unconstrained"},
     uses_observations=False,
 )

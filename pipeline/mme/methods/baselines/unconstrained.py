@@ -5,20 +5,23 @@ from functools import partial
 import xarray as xr
 
 from mme.arrays import Array, Results
-from mme.declaring import Options
 from mme.execution.job import Job
+from mme.formats.fit import kinship_of
+from mme.methods.baselines import UnconstrainedOptions
 from mme.methods.gaussian.spread import Spread
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary, variance_factor
 
 
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
-    return posterior_job(fit, request, partial(unconstrained, request=request), {"estimate": fit["estimate"]})
+def plan(fit: xr.Dataset, options: UnconstrainedOptions, request: Request) -> Job:
+    kinship = None if options.count_models else kinship_of(fit)
+    kernel = partial(unconstrained, request=request, kinship=kinship)
+    return posterior_job(fit, request, kernel, {"estimate": fit["estimate"]})
 
 
-def unconstrained(estimate: Array, *, request: Request) -> Results:
-    """Student-t on M - 1 degrees of freedom, with scale sd sqrt(1 + 1/M)."""
-    models = Spread.of(estimate)
-    dof = models.count - 1
-    S = models.full_rank_cov() * ((1 + 1 / models.count) * variance_factor(dof))[:, None, None]
+def unconstrained(estimate: Array, *, request: Request, kinship: Array | None = None) -> Results:
+    """Student-t on M - 1 degrees of freedom, with scale sd sqrt(1 + 1/M), if the models are unrelated."""
+    models = Spread.of(estimate, kinship)
+    dof = models.dof
+    S = models.full_rank_cov() * ((1 + 1 / models.worth) * variance_factor(dof))[:, None, None]
     return student_summary(models.mean, S, request, dof) | {"status": models.status()}

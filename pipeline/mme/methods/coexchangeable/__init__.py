@@ -5,7 +5,7 @@ from functools import partial
 
 from mme.checks import check_number
 from mme.declaring import Method, Option
-from mme.methods.options import KAPPA, ObservingOptions
+from mme.methods.options import COUNT_MODELS, KAPPA, ObservingOptions
 from mme.mimics.kinds import DESCRIPTORS, TRENDS
 from mme.papers import SANSOM
 
@@ -13,6 +13,7 @@ from mme.papers import SANSOM
 @dataclass(frozen=True)
 class CoexchangeableOptions(ObservingOptions):
     kappa: float = KAPPA.default(1.0)
+    count_models: bool = COUNT_MODELS.default(False)
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ COEXCHANGEABLE = Method(
     name="coexchangeable",
     summary="reality is like one more model",
     assumes="Reality is like one more model, with the models' spread multiplied by kappa. Any link between "
-    "past climate and change across the models holds for reality too. Models that are "
-    "labelled as relatives count for less.",
+    "past climate and change across the models holds for reality too. A family counts as one "
+    "model, and a link that the families cannot support fades away.",
     options_class=CoexchangeableOptions,
     takes={DESCRIPTORS: f"{__name__}.periods", TRENDS: f"{__name__}.trends"},
     papers=(SANSOM,),
@@ -34,7 +35,7 @@ NEIGHBOURHOOD = Method(
     name="neighbourhood",
     summary="constrained by the pattern around a box",
     assumes="Reality is like one more model, and models with alike historical patterns around a box change "
-    "alike in it.",
+    "alike in it. A family counts as one model.",
     options_class=NeighbourhoodOptions,
     takes={DESCRIPTORS: f"{__name__}.neighbourhood"},
     papers=(SANSOM,),

@@ -15,6 +15,7 @@ from mme.errors import warn
 from mme.execution.job import Field, Job
 from mme.formats.fit import has_observations, kinship_of
 from mme.methods.coexchangeable import CoexchangeableOptions
+from mme.methods.coexchangeable.fading import faded_posterior
 from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.gaussian.noise import without_noise
 from mme.methods.gaussian.plug_in import Gaussian, observation_precision, observe
@@ -29,7 +30,7 @@ _SPARE_MODELS = 4
 
 
 def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> Job:
-    warn_of_few_families(fit)
+    warn_of_few_families(fit, options)
     together = constraint_groups(fit)
     models, wanted = int(fit.attrs.get("models_used", fit.sizes["model"])), int(together[0].sum())
     if has_observations(fit) and models < wanted + _SPARE_MODELS:
@@ -40,9 +41,16 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> J
         )
     constraints = Field((), "number of observed descriptors that constrain the change of the mean", "1")
     kernel = partial(
-        coexchangeable, kappa=options.kappa, together=together, kinship=kinship_of(fit), request=request
+        coexchangeable,
+        kappa=options.kappa,
+        together=together,
+        kinship=kinship_of(fit, count_models=options.count_models),
+        count_models=options.count_models,
+        request=request,
     )
     extra = slope_fields() | {"constraints": constraints}
+    if not options.count_models and kinship_of(fit) is not None:
+        extra["constraint_support"] = Field((), "share of the constraint that the families support", "1")
     return posterior_job(fit, request, kernel, gaussian_inputs(fit, options.obs_sd), extra=extra)
 
 
@@ -62,10 +70,15 @@ def coexchangeable(
     together: Array,
     request: Request,
     kinship: Array | None = None,
+    count_models: bool = False,
 ) -> Results:
-    models = Spread.of(estimate).as_if_unrelated(kinship)
+    models = spread_among(estimate, kinship, count_models)
     linked, spread_cov = expected_spread(models, J, observed_estimate, together)
     return predict(models, linked, spread_cov, observed_estimate, observed_J, kappa, request)
+
+
+def spread_among(estimate: Array, kinship: Array | None, count_models: bool) -> Spread:
+    return Spread.of(estimate).as_if_unrelated(kinship) if count_models else Spread.of(estimate, kinship)
 
 
 def expected_spread(
@@ -74,7 +87,7 @@ def expected_spread(
     """Which covariances are estimated, and that of the models' expected climates."""
     linked = _links(models.count, complete(observed_estimate), together)
     total_cov, noise_cov = np.where(linked, models.cov, 0.0), np.where(linked, models.average(J), 0.0)
-    return linked, without_noise(total_cov, noise_cov, models.count - 1)
+    return linked, without_noise(total_cov, noise_cov, models.dof)
 
 
 def predict(
@@ -91,8 +104,13 @@ def predict(
     Noisy observations spend less of the regression, so q falls smoothly to zero as they lose their worth.
     """
     count, k = models.count[:, None], observed_estimate.shape[1]
-    seen = complete(observed_estimate)
     constrains = linked[:, k:, :k]
+    regressors = constrains.sum(axis=-1)
+    fields = {"constraints": regressors[:, 0] * complete(observed_estimate), "status": models.status()}
+    fields |= _slope(models, spread_cov, constrains[:, 0, 0])
+    if models.information is not None:
+        tau, S, share = faded_posterior(models, linked, spread_cov, observed_estimate, observed_J, kappa)
+        return student_summary(tau, S, request, models.dof) | fields | {"constraint_support": share}
     total_cov = np.where(linked, models.cov, 0.0)
     before = Gaussian(models.mean, kappa**2 * spread_cov + total_cov / models.worth[:, None, None])
     observed_cov = np.where(linked[:, :k, :k], observed_J, 0.0)
@@ -102,7 +120,6 @@ def predict(
     inflation = kappa**2 + 1 / models.worth[:, None]
     weight = inflation[..., None] * observation_precision(before.cov, observed_estimate, observed_cov)[0]
     pull = apply(weight, np.nan_to_num(observed_estimate - models.mean[:, :k]))
-    regressors = constrains.sum(axis=-1)
     spent = np.minimum(apply(constrains, diagonal(weight @ historical_cov)), regressors)
     leverage = apply(constrains, pull * apply(historical_cov, pull))
     regression = np.nan_to_num(total_cov[:, k:, :k] @ inverse(historical_cov))
@@ -113,9 +130,7 @@ def predict(
     dof = np.round(count - 1 - spent, 1)
     unlearnt = diagonal(S)[:, :k] / diagonal(before.cov)[:, :k]
     tails = np.hstack([1 + unlearnt * (variance_factor(count - 1) - 1), variance_factor(dof)])
-    summary = student_summary(tau, S * outer(np.sqrt(tails)), request, dof[:, 0])
-    fields = {"constraints": regressors[:, 0] * seen, "status": models.status()}
-    return summary | _slope(models, spread_cov, constrains[:, 0, 0]) | fields
+    return student_summary(tau, S * outer(np.sqrt(tails)), request, dof[:, 0]) | fields
 
 
 def _links(count: Array, seen: Array, together: Array) -> Array:
@@ -133,5 +148,7 @@ def _slope(models: Spread, spread_cov: Array, estimated: Array) -> Results:
     scatter = models.cov[:, 0, 0] * models.cov[:, k, k] - models.cov[:, 0, k] ** 2
     return {
         "slope_mean": 1 + spread_cov[:, k, 0] / spread_cov[:, 0, 0],
-        "slope_sd": np.where(estimated, np.sqrt(scatter / (models.count - 2)) / spread_cov[:, 0, 0], 0.0),
+        "slope_sd": np.where(
+            estimated, np.sqrt(scatter / np.maximum(models.dof - 1, 1)) / spread_cov[:, 0, 0], 0.0
+        ),
     }

@@ -27,7 +27,7 @@ BATCH_VALUES = 400_000
 
 
 def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> Job:
-    warn_of_few_families(fit)
+    warn_of_few_families(fit, options)
     if fit.attrs["design"] == "observations":
         raise MmeError(
             f"coexchangeable needs the models' trends, but {name_of(fit)} was fitted with "
@@ -40,7 +40,9 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> J
             f"differ most, usually their level. More takes {SPARE_MODELS + 2} models."
         )
     extra = {"constraints": Field((), "effective number of patterns that the observations constrain", "1")}
-    method = partial(coexchangeable, kappa=options.kappa, obs_sd=options.obs_sd, kinship=kinship_of(fit))
+    method = partial(
+        coexchangeable, options=options, kinship=kinship_of(fit, count_models=options.count_models)
+    )
     return yearly_job(fit, request, method, extra, 5e-3)
 
 
@@ -50,9 +52,8 @@ def coexchangeable(
     results: Results,
     setting: Setting,
     *,
-    kappa: float,
+    options: CoexchangeableOptions,
     kinship: Array | None,
-    obs_sd: float = 0.0,
 ) -> None:
     enough = boxes.covering.sum(axis=1) >= LEAST_MODELS
     results["status"][wanted & ~enough] = Status.TOO_FEW_MODELS
@@ -65,9 +66,10 @@ def coexchangeable(
             batch.data,
             theta,
             batch.covering,
-            kappa=kappa,
+            kappa=options.kappa,
             kinship=kinship,
-            shared_variance=(obs_sd / level) ** 2,
+            count_models=options.count_models,
+            shared_variance=(options.obs_sd / level) ** 2,
             observed_years=setting.observed_years,
         )
         mean, scale, dof, normal_cov = trend.real
@@ -77,4 +79,4 @@ def coexchangeable(
         found |= summarise_consensus(
             batch, trend.consensus, trend.consensus_variance, noise_variance, setting
         )
-        fill(results, some, found | {"constraints": batch.covering.sum(axis=1) - 1 - dof})
+        fill(results, some, found | {"constraints": trend.count - 1 - dof})

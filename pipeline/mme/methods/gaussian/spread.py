@@ -9,7 +9,7 @@ from mme.arrays import Array, complete, transposed
 from mme.declaring import LEAST_MODELS
 from mme.formats.status import Status, first_fault
 from mme.methods.gaussian.noise import with_shared_error
-from mme.relatives import Unrelated
+from mme.relatives import Information, Unrelated
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,24 @@ class Spread:
     """Shape (box, model, descriptor); zero for an absent model."""
     cov: Array
     """The sample covariance, Chandler's C-hat (4.1)."""
+    information: Information | None = None
+    """Given where relatives share their weight."""
+
+    @property
+    def dof(self) -> Array:
+        return self.count - 1 if self.information is None else self.information.dof
 
     @classmethod
-    def of(cls, estimate: Array) -> "Spread":
+    def of(cls, estimate: Array, kinship: Array | None = None) -> "Spread":
         present = complete(estimate)
         count = present.sum(axis=1).astype(float)
+        if kinship is not None:
+            information = Information.of(kinship, present)
+            mean = information.mean(np.where(present[..., None], estimate, 0.0))
+            departures = np.where(present[..., None], estimate - mean[:, None], 0.0)
+            scaled = departures * information.scale[..., None]
+            cov = transposed(scaled) @ scaled / information.dof[:, None, None]
+            return cls(present, count, information.worth, mean, departures, cov, information)
         mean = np.where(present[..., None], estimate, 0.0).sum(axis=1) / count[:, None]
         departures = np.where(present[..., None], estimate - mean[:, None], 0.0)
         cov = transposed(departures) @ departures / (count - 1)[:, None, None]
@@ -44,6 +57,11 @@ class Spread:
         departures = np.where(self.present[..., None], self.departures - shift[:, None], 0.0)
         return replace(self, worth=unrelated.worth, mean=self.mean + shift, departures=departures, cov=cov)
 
+    def times(self, factor: int) -> "Spread":
+        """As if there were ``factor`` times as many such models and families."""
+        information = self.information and replace(self.information, dof=factor * (self.dof + 1) - 1)
+        return replace(self, count=factor * self.count, worth=factor * self.worth, information=information)
+
     def full_rank_cov(self) -> Array:
         """``cov``, with its correlations shrunk where there are too few models for it to have full rank."""
         size = self.cov.shape[-1]
@@ -52,6 +70,9 @@ class Spread:
 
     def average(self, matrices: Array) -> Array:
         """The mean over the models present of (box, model, i, j)."""
+        if self.information is not None:
+            weighted = matrices * self.information.weights[..., None, None]
+            return weighted.sum(axis=1, where=self.present[..., None, None])
         return matrices.sum(axis=1, where=self.present[..., None, None]) / self.count[:, None, None]
 
     def status(self, *faults: tuple[Array, Status], least: int = LEAST_MODELS) -> Array:

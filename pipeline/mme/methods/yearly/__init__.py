@@ -6,7 +6,7 @@ from mme.checks import check_count
 from mme.declaring import Method, Option, Overconfidence
 from mme.errors import MmeError
 from mme.methods.discrepancy import SHARED
-from mme.methods.options import ObservingOptions
+from mme.methods.options import COUNT_MODELS, ObservingOptions
 from mme.mimics.kinds import TRENDS
 from mme.papers import BARNES
 from mme.sampling.options import DRAWS
@@ -18,6 +18,7 @@ _LEAST_DRAWS = 100
 class DriftOptions(ObservingOptions):
     draws: int = DRAWS.default(1000)
     laplace: bool = Option("Normal draws of the parameters, without importance weights.").default(False)
+    count_models: bool = COUNT_MODELS.default(False)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,6 +10,7 @@ from mme.errors import warn
 from mme.execution.job import Field, Job
 from mme.formats.fit import kinship_of
 from mme.formats.status import Status
+from mme.methods.coexchangeable import CoexchangeableOptions
 from mme.methods.coexchangeable.trends import BATCH_VALUES, coexchangeable
 from mme.methods.gaussian.noise import with_shared_error
 from mme.methods.output.request import Request
@@ -38,7 +39,7 @@ def plan(fit: xr.Dataset, options: DriftOptions, request: Request) -> Job:
     return yearly_job(
         with_shared_error(fit, options.obs_sd),
         request,
-        partial(shared_drift, options=options, kinship=kinship_of(fit)),
+        partial(shared_drift, options=options, kinship=kinship_of(fit, count_models=options.count_models)),
         extra,
         seconds,
     )
@@ -56,7 +57,8 @@ def shared_drift(
     times = boxes.data.observed.shape[1]
     seen = np.isfinite(boxes.data.observed).any(axis=1)
     # With nothing observed the model would return its priors for reality, so the models' spread stands in.
-    coexchangeable(boxes, wanted & ~seen, results, setting, kappa=1.0, kinship=kinship)
+    alone = CoexchangeableOptions(count_models=options.count_models)
+    coexchangeable(boxes, wanted & ~seen, results, setting, options=alone, kinship=kinship)
     for some in batches(wanted & seen, BATCH_VALUES // (times * max(times, 2 * options.draws))):
         batch = boxes.take(some)
         if not options.draws:
