@@ -12,8 +12,6 @@ from processes import BIN, running, wait_for
 from toy import PERIODS, toy_ensemble
 
 import mme
-from mme.execution.queues import cluster_arguments, start_cluster
-from mme.execution.settings import QUEUES, Execution
 
 FIT = ("--historical", "1981-2020", "--future", "2080-2099")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -92,30 +90,6 @@ def test_a_scheduler_that_is_not_there(steps, run, tmp_path, monkeypatch):
         result = run("project", steps / "fit.nc", "--scheduler", address, "-o", tmp_path / "p.nc", fails=True)
     assert f"Cannot reach a Dask scheduler at {address}" in result.stderr
     assert not any(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("queue", QUEUES)
-def test_a_cluster_that_we_start_stays_on_loopback(queue, tmp_path, monkeypatch):
-    import dask_jobqueue
-
-    kind = getattr(dask_jobqueue, f"{queue.upper()}Cluster")
-    table = {"cores": 2, "queue": "short", **({"use_stdin": True} if queue == "lsf" else {})}
-    with kind(**cluster_arguments(queue, Execution(cluster=table))) as started:
-        assert started.scheduler_address.startswith("tcp://127.0.0.1:")
-        listening = started.scheduler.http_server._sockets.values()
-        assert {one.getsockname()[0] for one in listening} == {"127.0.0.1"}
-        script = started.job_script()
-    for wanted in ("short", "--nthreads 1", "--nworkers 2", "--host 127.0.0.1", "--no-dashboard", "OMP_NUM"):
-        assert wanted in script
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(mme.MmeError, match="not on the PATH"), start_cluster(queue, Execution()):
-        pass
-
-
-def test_naming_an_interface_leaves_loopback():
-    arguments = cluster_arguments("slurm", Execution(cluster={"interface": "ib0"}))
-    assert "host" not in arguments["scheduler_options"]
-    assert "--host" not in arguments["worker_extra_args"]
 
 
 @pytest.mark.parametrize("step", ["fit", "project", "more shards than boxes"])

@@ -1,9 +1,11 @@
 """Dask's distributed scheduler: one that is running already, or one whose workers are batch jobs."""
 
 import logging
-import socket
-import sys
+import queue
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,17 +13,19 @@ from pathlib import Path
 from typing import Any
 
 from mme.errors import MmeError
+from mme.execution.batch.fleet import NoWorkers
+from mme.execution.batch.watch import Watch, parse_patience
 from mme.execution.settings import QUEUES, Execution
 from mme.execution.store import code_version
 
 _CONNECT_SECONDS = 15
-_PATIENCE_SECONDS = 10
+_LOOK_SECONDS = 0.5
 
 
 @dataclass
 class _Connection:
     cleanup: ExitStack = field(default_factory=ExitStack)
-    client: Any = None
+    watch: Watch | None = None
 
 
 _connection: ContextVar[_Connection | None] = ContextVar("connection", default=None)
@@ -43,38 +47,79 @@ def shared_cluster() -> Iterator[_Connection]:
 
 
 def compute_on_cluster(tasks: Sequence[Any], execution: Execution, advance: Callable[[], None]) -> list[Any]:
-    from distributed import KilledWorker, as_completed
-    from distributed.client import FutureCancelledError
+    from distributed import KilledWorker
 
     with shared_cluster() as connection:
-        if connection.client is None:
-            connection.client = _connect(execution, connection.cleanup)
-        futures = connection.client.compute(list(tasks))
         try:
-            for future in as_completed(futures, loop=connection.client.loop):
-                future.result()
-                advance()
-            return list(connection.client.gather(futures))
+            if connection.watch is None:
+                connection.watch = _connect(execution, connection.cleanup)
+            return _gather(tasks, connection.watch, advance)
         except KilledWorker:
-            cause = "Workers died again and again on one piece of work, perhaps for lack of memory"
-        except FutureCancelledError:
-            cause = f"The scheduler ({execution.scheduler}) went away"
+            cause = (
+                "Workers died again and again on one piece of work, perhaps for lack of memory or walltime."
+            )
+        except CancelledError:
+            cause = f"The scheduler ({execution.scheduler}) went away."
         except FileNotFoundError as error:
-            cause = f"A worker cannot see {error.filename}; the files must be on a shared file system"
-        finally:
-            for future in futures:
+            cause = f"A worker cannot see {error.filename}; the files must be on a shared file system."
+        except NoWorkers as error:
+            cause = str(error)
+        if execution.store is not None and any(execution.store.folder.glob("*.npz")):
+            cause += " Finished work is kept: run the same command again to continue."
+        raise MmeError(cause)
+
+
+def _gather(tasks: Sequence[Any], watch: Watch, advance: Callable[[], None]) -> list[Any]:
+    """The results, in order. Each is fetched and released at once, or its worker's end would repeat it."""
+    from distributed import as_completed
+
+    futures = watch.client.compute(list(tasks))
+    distinct = {future.key: future for future in futures}
+    arrivals: queue.SimpleQueue[tuple[Any, Any] | BaseException] = queue.SimpleQueue()
+
+    # Fetching blocks if the result's worker has just gone, and this thread must stay free to replace it.
+    def fetch() -> None:
+        try:
+            for future in as_completed(distinct.values(), loop=watch.client.loop):
+                arrivals.put((future.key, future.result()))
                 future.release()
-        raise MmeError(f"{cause}. Run the same command again to continue.")
+        except BaseException as error:
+            arrivals.put(error)
+
+    threading.Thread(target=fetch, daemon=True).start()
+    results: dict[Any, Any] = {}
+    watch.restart()
+    looked = time.monotonic()
+    try:
+        while len(results) < len(distinct):
+            if time.monotonic() - looked >= _LOOK_SECONDS:
+                watch.look()
+                looked = time.monotonic()
+            try:
+                arrival = arrivals.get(timeout=_LOOK_SECONDS)
+            except queue.Empty:
+                continue
+            if isinstance(arrival, BaseException):
+                raise arrival
+            results[arrival[0]] = arrival[1]
+            watch.note_progress()
+            advance()
+    finally:
+        for future in futures:
+            future.release()
+    return [results[future.key] for future in futures]
 
 
-def _connect(execution: Execution, cleanup: ExitStack) -> Any:
+def _connect(execution: Execution, cleanup: ExitStack) -> Watch:
     from distributed import Client
 
-    name = str(execution.scheduler)
+    name, fleet = str(execution.scheduler), None
+    patience = parse_patience(execution.cluster.get("patience"))
     if name in QUEUES:
-        from mme.execution.queues import start_cluster
+        from mme.execution.batch.cluster import start_cluster
 
-        where = {"address": cleanup.enter_context(start_cluster(name, execution))}
+        cluster, fleet = cleanup.enter_context(start_cluster(name, execution))
+        where = {"address": cluster}
     else:
         where = {"scheduler_file": name} if Path(name).is_file() else {"address": name}
     # The client logs a traceback for what it also raises.
@@ -88,20 +133,11 @@ def _connect(execution: Execution, cleanup: ExitStack) -> Any:
             f"Cannot reach a Dask scheduler at {name} ({error}). Check that it is running, or leave "
             "--scheduler out to use this machine."
         ) from None
-    _wait_for_worker(client, execution)
+    watch = Watch(client, fleet, patience, quiet=execution.quiet)
+    while not watch.look():
+        time.sleep(_LOOK_SECONDS)
     _check_workers(client)
-    return client
-
-
-def _wait_for_worker(client: Any, execution: Execution) -> None:
-    try:
-        client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
-    except TimeoutError:
-        hint = ""
-        if execution.scheduler in QUEUES and "127.0.0.1" in client.scheduler.address:
-            hint = f" Only workers on {socket.gethostname()} can connect until [cluster] names an interface."
-        print(f"Waiting for a worker to join {client.scheduler.address}.{hint}", file=sys.stderr, flush=True)
-        client.wait_for_workers(1)
+    return watch
 
 
 def _check_workers(client: Any) -> None:
