@@ -113,6 +113,12 @@ class Mimic(Entry):
     """The richest first."""
     checks: str = ""
     """A module whose ``add_checks(job, ensemble, options, periods) -> Job`` tests the residuals."""
+    needs_level: bool = True
+    """Whether it must refuse observed anomalies."""
+    implied_by: tuple[str, ...] = ()
+    """Options that choose it where no mimic is named."""
+    replaces_future: str = ""
+    """An option that stands in for the future period."""
 
     def load(self) -> Any:
         return import_module(self.module)

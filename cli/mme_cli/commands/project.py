@@ -19,6 +19,12 @@ from mme_cli.steps import run_step
 )
 @click.option("--quantiles", metavar="P,Q", help="Quantiles of the change, besides 0.05, 0.5 and 0.95.")
 @click.option("--exceed", metavar="X", multiple=True, help="Add the probability that the change is above X.")
+@click.option(
+    "--crossing",
+    metavar="X",
+    multiple=True,
+    help="Add the year when the change first passes X; needs smooth.",
+)
 @options_of(METHODS.values())
 @common.output("posterior.nc")
 @common.group(

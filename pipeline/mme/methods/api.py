@@ -41,13 +41,14 @@ class ProjectSettings:
         quantiles: Any = None,
         exceed: Any = None,
         seed: int = 0,
+        crossing: Any = None,
         **options: Any,
     ) -> "ProjectSettings":
         method = method or DEFAULT_METHOD
         check_choice("method", method, METHODS)
         check_options(options, [method], METHODS)
         METHODS[method].options(options)
-        return cls(method, Request.parse(quantiles, exceed, seed), options)
+        return cls(method, Request.parse(quantiles, exceed, seed, crossing), options)
 
 
 def project(
@@ -55,6 +56,7 @@ def project(
     method: str | None = None,
     quantiles: Sequence[float] | str | None = None,
     exceed: Sequence[float] | float | None = None,
+    crossing: Sequence[float] | float | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -76,7 +78,7 @@ def project(
     sources: list[Any] = [
         one for given in fits for one in (given if isinstance(given, list | tuple) else [given])
     ]
-    settings = ProjectSettings.parse(method, quantiles, exceed, seed, **options)
+    settings = ProjectSettings.parse(method, quantiles, exceed, seed, crossing, **options)
     return run_project(sources, settings, Execution(workers, scheduler, chunk, quiet))
 
 
@@ -97,6 +99,11 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
         job = entry.load(MIMICS[fit.attrs["mimic"]]).plan(
             given, options, settings.request, **settings.plan_arguments
         )
+        if settings.request.crossing and "crossing_probability" not in job.outputs:
+            raise MmeError(
+                f"--crossing needs the climate of every year, which {method} cannot give from this fit. "
+                f"Fit with --mimic smooth, and use --method {DEFAULT_METHOD} or unconstrained."
+            )
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
         job = finish(job, fit, uses_observations=entry.uses_observations, second=(*fits, None)[1])
@@ -108,7 +115,12 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
             posterior.coords[dim] = labels(dim, fit[dim].values, fit[dim].attrs.get("long_name", dim))
     posterior.attrs["method"] = method
     request = settings.request
-    chosen = {"method": method, "quantiles": request.quantiles, "exceed": request.thresholds or None}
+    chosen: dict[str, Any] = {
+        "method": method,
+        "quantiles": request.quantiles,
+        "exceed": request.thresholds or None,
+    }
+    chosen["crossing"] = request.thresholds if request.crossing else None
     return stamp(
         posterior,
         "posterior",

@@ -1,14 +1,14 @@
 """`mme.fit`."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mme.checks import Period, PeriodLike, check_choice, check_count, parse_period
+from mme.checks import Period, PeriodLike, check_choice, check_count, flag, parse_period
 from mme.declaring import Mimic, Options, check_options
 from mme.diagnostics.faults import review_runs
 from mme.diagnostics.misfit import review_residuals
@@ -17,6 +17,7 @@ from mme.execution.driver import map_boxes
 from mme.execution.job import Job
 from mme.execution.settings import Execution
 from mme.formats.bounds import ATTRIBUTE, Bounds, BoundsLike, bounds_of, checked_bounds, with_bounds
+from mme.formats.ensemble import anomaly_products
 from mme.formats.files import Source, name_of, open_file
 from mme.formats.fit import Periods
 from mme.formats.provenance import stamp
@@ -58,6 +59,13 @@ class FitSettings:
             check_order(past, later)
         return cls(mimic, past, later, seed, options, None if bounds is None else Bounds.parse(bounds))
 
+    def periods(self, ensemble: xr.Dataset, mimic: str) -> Periods:
+        instead = MIMICS[mimic].replaces_future
+        replaced = self.options.get(instead) is not None
+        if replaced and self.future:
+            raise MmeError(f"{flag(instead)} takes the place of --future. Give one of them.")
+        return choose_periods(ensemble, self.historical, self.future, has_future=not replaced)
+
 
 def fit(
     ensemble: Source,
@@ -87,7 +95,10 @@ def fit(
     return run_fit(ensemble, settings, Execution(workers, scheduler, chunk, quiet))
 
 
-def default_mimic(ensemble: xr.Dataset) -> str:
+def default_mimic(ensemble: xr.Dataset, options: Mapping[str, Any]) -> str:
+    for mimic in MIMICS.values():
+        if any(options.get(name) is not None for name in mimic.implied_by):
+            return mimic.name
     if holds_period_means(ensemble):
         return "mean"
     return "harmonic" if "month" in ensemble.variables else "linear"
@@ -111,34 +122,37 @@ def open_ensemble(source: Source) -> xr.Dataset:
 
 def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.Dataset:
     ensemble = with_bounds(open_ensemble(source), settings.bounds)
-    mimic = settings.mimic or default_mimic(ensemble)
+    mimic = settings.mimic or default_mimic(ensemble, settings.options)
     with collect_notes() as notes:
         check_options(settings.options, [mimic], MIMICS)
         options = MIMICS[mimic].options(settings.options)
-        periods = choose_periods(ensemble, settings.historical, settings.future)
+        _check_level(ensemble, MIMICS[mimic])
+        periods = settings.periods(ensemble, mimic)
         job = MIMICS[mimic].load().plan(ensemble, options, periods)
         if settings.checked:
             job = _with_checks(job, ensemble, MIMICS[mimic], options, periods)
         # The logarithm of a trace would be an outlier that rules the fit.
         job = job if getattr(options, "log_scale", False) else with_traces(job, bounds_of(ensemble))
         fitted = map_boxes(job, space_of(ensemble), execution, "fit")
-        fitted.attrs |= {
+        fitted.attrs = {
             "mimic": mimic,
             "historical_period": str(periods.historical),
             "future_period": str(periods.future),
             "observed_products": ensemble.sizes["product"] if "observed" in ensemble else 0,
-        }
+        } | fitted.attrs
         if execution.shard is None:
             review_fit(fitted)
             described = fitted.assign_attrs(ensemble.attrs)
             bounds = checked_bounds(described, "run_mean", given=settings.bounds is not None)
             fitted.attrs[ATTRIBUTE] = str(bounds)
     chosen = {"mimic": mimic, "historical": str(periods.historical), "future": str(periods.future)}
+    if settings.options.get(MIMICS[mimic].replaces_future) is not None:
+        del chosen["future"]
     return stamp(
         fitted,
         "fit",
         "fit",
-        chosen | {"bounds": settings.bounds and str(settings.bounds)} | asdict(options),
+        chosen | {"bounds": settings.bounds and str(settings.bounds)} | vars(options),
         inputs=[name_of(ensemble)],
         notes=notes,
         seed=settings.seed,
@@ -154,6 +168,14 @@ def _with_checks(job: Job, ensemble: xr.Dataset, mimic: Mimic, options: Options,
             used |= np.isin(ensemble["year"].values, values["year"].values)
     review_runs(ensemble, periods, used if used.any() else ~used)
     return import_module(mimic.checks).add_checks(job, ensemble, options, periods) if mimic.checks else job
+
+
+def _check_level(ensemble: xr.Dataset, mimic: Mimic) -> None:
+    if mimic.needs_level and (anomalies := anomaly_products(ensemble)):
+        raise MmeError(
+            f"The {mimic.name} mimic needs the observed level, but in {name_of(ensemble)} "
+            f"{listing(anomalies)} holds anomalies. Use --mimic smooth, or ingest with --obs-climatology."
+        )
 
 
 def review_fit(fitted: xr.Dataset) -> None:

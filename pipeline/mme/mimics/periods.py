@@ -29,12 +29,18 @@ def steps_with_data(field: xr.DataArray) -> Array:
     return found
 
 
-def choose_periods(ensemble: xr.Dataset, historical: Period | None, future: Period | None) -> Periods:
+def choose_periods(
+    ensemble: xr.Dataset, historical: Period | None, future: Period | None, *, has_future: bool = True
+) -> Periods:
+    """Without ``has_future``, the future period only says how far the models must reach."""
     if holds_period_means(ensemble):
         return _own_periods(ensemble, historical, future)
     if historical is None or future is None:
+        told = has_future or historical is None
         historical, future = _default_periods(ensemble, historical, future)
-        warn(f"Using {historical} as the historical period and {future} as the future one.")
+        if told:
+            later = f" and {future} as the future one" if has_future else ""
+            warn(f"Using {historical} as the historical period{later}.")
     years = np.unique(ensemble["year"].values)
     for name, period in (("historical", historical), ("future", future)):
         inside = int(((years >= period.first) & (years <= period.last)).sum())

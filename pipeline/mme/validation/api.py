@@ -22,7 +22,6 @@ from mme.formats.provenance import stamp
 from mme.formats.space import space_of
 from mme.methods.registry import METHODS
 from mme.mimics.api import open_ensemble, run_fit
-from mme.mimics.periods import choose_periods
 from mme.validation.folds import Fold, make_folds, observed_steps
 from mme.validation.settings import ValidateSettings, is_costly
 from mme.validation.skill import YARDSTICK, build_skill
@@ -71,14 +70,16 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
         mimics = settings.mimics(ensembles)
         ensembles = [hold(ensemble) for ensemble in ensembles]
         ensembles[0] = with_bounds(ensembles[0], settings.fit.bounds)
-        periods = choose_periods(ensembles[0], settings.fit.historical, settings.fit.future)
-        common = TrialSettings(periods, settings.fit.seed, settings.options)
+        periods = replace(settings.fit, options=settings.options).periods(ensembles[0], mimics[YARDSTICK])
+        common = TrialSettings.of(periods, settings.fit.seed, settings.options, ensembles[0])
         # Each model's own answer is its period means, whatever the mimic under test.
-        means = [
-            run_fit(e.drop_dims("product", errors="ignore"), common.fit("mean"), inner) for e in ensembles
-        ]
+        alone = [ensemble.drop_dims("product", errors="ignore") for ensemble in ensembles]
+        means = [run_fit(ensemble, common.fit("mean"), inner) for ensemble in alone]
+        if settings.replaces_future(mimics[YARDSTICK]):
+            own = run_fit(alone[0], common.fit(mimics[YARDSTICK]), inner)
+            means[0]["estimate"].values[:] = own["estimate"].reindex(model=means[0]["model"].values).values
         folds = _shared_folds(means, settings)
-        steps = [observed_steps(ensemble, periods) for ensemble in ensembles]
+        steps = [observed_steps(ensemble, periods, common.observed) for ensemble in ensembles]
         trials = _trials(mimics, ensembles, means, settings)
         results = []
         with progress("validate", len(folds), quiet=execution.quiet) as advance:
@@ -98,6 +99,8 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
         "historical_period": str(periods.historical),
         "future_period": str(periods.future),
     }
+    if settings.replaces_future(mimics[YARDSTICK]):
+        skill.attrs |= {name: own.attrs[name] for name in ("future_period", "warming_level")}
     chosen = {"method": list(mimics), "mimic": settings.fit.mimic}
     chosen |= {"historical": str(periods.historical), "future": str(periods.future)}
     chosen |= {name: getattr(settings, name) for name in ("leave_out", "given", "boxes")}

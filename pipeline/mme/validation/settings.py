@@ -6,12 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from mme.checks import PeriodLike, check_choice, check_count
+from mme.checks import PeriodLike, check_choice, check_count, flag
 from mme.declaring import check_options
 from mme.errors import MmeError
 from mme.formats.bounds import BoundsLike
 from mme.methods.registry import METHODS, mimics_for
 from mme.mimics.api import FitSettings, default_mimic
+from mme.mimics.kinds import DESCRIPTORS
 from mme.mimics.registry import MIMICS
 from mme.validation.folds import GIVEN, LEAVE_OUT
 from mme.validation.skill import YARDSTICK
@@ -63,7 +64,7 @@ class ValidateSettings:
 
     def mimics(self, ensembles: Sequence[xr.Dataset]) -> dict[str, str]:
         """Each method's mimic: the one asked for, else the ensemble's default, else the method's own."""
-        usual = self.fit.mimic or default_mimic(ensembles[0])
+        usual = self.fit.mimic or default_mimic(ensembles[0], self.options)
         methods = self.methods or [
             name
             for name in _USUAL_METHODS
@@ -83,8 +84,16 @@ class ValidateSettings:
                 f"precipitation. It was given {len(ensembles)}."
             )
         check_options(self.options, [*dict.fromkeys(chosen.values()), *chosen], {**MIMICS, **METHODS})
-        shared = next((mimic for method, mimic in chosen.items() if not is_costly(method, mimic)), "mean")
-        return chosen | {YARDSTICK: shared}
+        if self.replaces_future(usual):
+            if set(chosen.values()) != {usual}:
+                raise MmeError(f"With {flag(MIMICS[usual].replaces_future)}, every method must take {usual}.")
+            return chosen | {YARDSTICK: usual}
+        # The yardstick is the spread of the models' period means, whatever the mimic under test.
+        plain = (m for name, m in chosen.items() if DESCRIPTORS in MIMICS[m].gives and not is_costly(name, m))
+        return chosen | {YARDSTICK: next(plain, "mean")}
+
+    def replaces_future(self, mimic: str) -> bool:
+        return self.options.get(MIMICS[mimic].replaces_future) is not None
 
 
 def is_costly(method: str, mimic: str) -> bool:

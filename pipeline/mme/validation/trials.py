@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array, Results
+from mme.checks import Period
 from mme.execution.settings import Execution
 from mme.formats.bounds import bounds_of
 from mme.formats.fit import Periods
@@ -18,8 +19,10 @@ from mme.methods.api import ProjectSettings, run_project
 from mme.methods.output.request import Request
 from mme.methods.registry import METHODS
 from mme.mimics.api import FitSettings, run_fit
+from mme.mimics.covariate import open_covariate
 from mme.mimics.registry import MIMICS
-from mme.validation.folds import Fold, fold_ensemble, without
+from mme.mimics.smooth import RecordOptions
+from mme.validation.folds import Fold, fold_covariate, fold_ensemble, observed_steps, without
 from mme.validation.scores import LEVELS, change_of, score
 
 _MOST_BYTES_HELD = 2**29
@@ -39,19 +42,30 @@ class Trial:
     """For each ensemble, the models' historical means and changes (model, 2, *space) over all their runs."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TrialSettings:
     periods: Periods
     seed: int
     options: Mapping[str, Any]
+    observed: Period | None = None
+    covariate: xr.Dataset | None = None
+    covariate_steps: Array | None = None
 
-    def fit(self, mimic: str) -> FitSettings:
-        options = {
-            name: value for name, value in self.options.items() if name in MIMICS[mimic].option_names()
-        }
-        return FitSettings(
-            mimic, self.periods.historical, self.periods.future, self.seed, options, checked=False
-        )
+    @classmethod
+    def of(
+        cls, periods: Periods, seed: int, options: Mapping[str, Any], ensemble: xr.Dataset
+    ) -> "TrialSettings":
+        observed = RecordOptions(observed=options.get("observed")).observed_years
+        if "covariate" not in options:
+            return cls(periods, seed, options, observed)
+        covariate = hold(open_covariate(options["covariate"], ensemble))
+        return cls(periods, seed, options, observed, covariate, observed_steps(covariate, periods, observed))
+
+    def fit(self, mimic: str, covariate: xr.Dataset | None = None) -> FitSettings:
+        given = {**self.options, "covariate": self.covariate if covariate is None else covariate}
+        options = {name: value for name, value in given.items() if name in MIMICS[mimic].option_names()}
+        future = None if MIMICS[mimic].replaces_future in options else self.periods.future
+        return FitSettings(mimic, self.periods.historical, future, self.seed, options, checked=False)
 
     def project(self, method: str) -> ProjectSettings:
         return ProjectSettings(method, Request(LEVELS, seed=self.seed), self.options)
@@ -87,16 +101,28 @@ def run_trial(
     trial: Trial, fold: Fold, steps: Sequence[Array], settings: TrialSettings, execution: Execution
 ) -> Results:
     """Scores in each box, named ``method/score``. Everything is fitted anew, so nothing withheld leaks."""
+    mimic, covariate = MIMICS[trial.mimic], None
+    if (
+        settings.covariate is not None
+        and settings.covariate_steps is not None
+        and "covariate" in mimic.option_names()
+    ):
+        covariate = fold_covariate(settings.covariate, trial.ensembles[0], fold, settings.covariate_steps)
 
     @cache
     def fits(*, stand_in: bool) -> list[xr.Dataset]:
         return [
-            fit_one(fold_ensemble(ensemble, fold, shown) if stand_in else without(ensemble, fold), stand_in)
+            fit_one(
+                fold_ensemble(ensemble, fold, shown, needs_level=mimic.needs_level)
+                if stand_in
+                else without(ensemble, fold),
+                stand_in,
+            )
             for ensemble, shown in zip(trial.ensembles, steps, strict=False)
         ]
 
     def fit_one(rest: xr.Dataset, stand_in: bool) -> xr.Dataset:
-        fitted = run_fit(rest, settings.fit(trial.mimic), execution)
+        fitted = run_fit(rest, settings.fit(trial.mimic, covariate), execution)
         if stand_in and fold.members and holds_period_means(rest):
             # The fit took the stand-in for a single run.
             fitted["observed_J"].values /= len(fold.members)

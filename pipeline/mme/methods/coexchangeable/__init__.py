@@ -6,7 +6,7 @@ from functools import partial
 from mme.checks import check_number
 from mme.declaring import Method, Option
 from mme.methods.options import COUNT_MODELS, KAPPA, ObservingOptions
-from mme.mimics.kinds import DESCRIPTORS, TRENDS
+from mme.mimics.kinds import CURVES, DESCRIPTORS, TRENDS
 from mme.papers import SANSOM
 
 
@@ -28,7 +28,11 @@ COEXCHANGEABLE = Method(
     "past climate and change across the models holds for reality too. A family counts as one "
     "model, and a link that the families cannot support fades away.",
     options_class=CoexchangeableOptions,
-    takes={DESCRIPTORS: f"{__name__}.periods", TRENDS: f"{__name__}.trends"},
+    takes={
+        DESCRIPTORS: f"{__name__}.periods",
+        TRENDS: f"{__name__}.trends",
+        CURVES: "mme.methods.curves.job",
+    },
     papers=(SANSOM,),
 )
 NEIGHBOURHOOD = Method(

@@ -23,15 +23,24 @@ class Request:
     thresholds: tuple[float, ...] = ()
     """Changes whose probability of being exceeded is wanted."""
     seed: int = 0
+    crossing: bool = False
+    """Whether the years in which the thresholds are first passed are wanted too."""
 
     @classmethod
-    def parse(cls, quantiles: Any = None, exceed: Any = None, seed: int = 0) -> "Request":
+    def parse(
+        cls, quantiles: Any = None, exceed: Any = None, seed: int = 0, crossing: Any = None
+    ) -> "Request":
         levels = _USUAL_QUANTILES if quantiles is None else parse_numbers("quantiles", quantiles)
         if not all(0 < level < 1 for level in levels):
             raise MmeError(f"--quantiles must lie between 0 and 1, such as 0.1,0.9, not {quantiles!r}.")
         check_count("seed", seed, least=0)
         thresholds = () if exceed is None else parse_numbers("exceed", exceed)
-        return cls(tuple(sorted({*levels, *REQUIRED_QUANTILES})), tuple(sorted(set(thresholds))), seed)
+        crossings = () if crossing is None else parse_numbers("crossing", crossing)
+        levels, thresholds = (
+            tuple(sorted({*levels, *REQUIRED_QUANTILES})),
+            tuple(sorted({*thresholds, *crossings})),
+        )
+        return cls(levels, thresholds, seed, bool(crossings))
 
 
 def slope_fields() -> dict[str, Field]:

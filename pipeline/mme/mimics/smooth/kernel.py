@@ -1,0 +1,109 @@
+"""The smooth mimic's work on a batch of boxes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mme.arrays import Array, Results, masked_mean
+from mme.formats.status import Status, first_fault
+from mme.mimics.smooth.curves import fit_curves, mean_by_model, noise_of, pooled, weather_of
+from mme.mimics.smooth.guide import run_models
+from mme.mimics.smooth.record import merge_products
+from mme.mimics.smooth.span import Span
+
+SAMPLES = 5
+"""Fields of weather kept from each model."""
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What is the same in every box."""
+
+    span: Span
+    membership: Array
+    """Shape (model, run)."""
+    future: Array
+    """The weights of the years in each model's future climate, shape (model, time)."""
+    is_anomaly: Array
+    expect_observations: bool
+    volcanoes: Array | None = None
+    covariate_weather: Array | None = None
+    """Shape (run, time)."""
+
+
+def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Design) -> Results:
+    """From runs (box, run, step), and products and their stated errors (box, product, step)."""
+    span, membership = design.span, design.membership
+    runs, run_model = span.place(simulated), run_models(membership)
+    means, count = mean_by_model(runs, membership)
+    means[~span.covered_by(count > 0)] = np.nan
+    fitted = fit_curves(means, count, span.splines, design.volcanoes)
+    curves = fitted.of_models(span.splines.basis)
+    weather = weather_of(runs, curves, run_model)
+
+    baseline, later = span.mean_over(span.periods.historical), span.mean_over(span.periods.future)
+    past = span.years < span.years[0] + max(2 * len(span.years) // 3, 20)
+    variance, persistence = noise_of(weather[..., past], membership)
+    products = np.where(span.observed, span.place(observed), np.nan)
+    record = merge_products(
+        products, span.place(stated), design.is_anomaly, fitted.ensemble, variance, persistence
+    )
+    correlation = np.zeros(len(runs))
+    if design.covariate_weather is not None:
+        correlation = _correlation(weather[..., past], design.covariate_weather[:, past], membership)
+
+    historical = (curves * baseline).sum(axis=2)
+    estimate = np.stack([historical, (curves * design.future).sum(axis=2) - historical], axis=-1)
+    yearly = np.stack(
+        [noise_of(weather[..., inside > 0], membership)[0] for inside in (baseline, later)], axis=1
+    )
+    lengths = np.array([(baseline > 0).sum(), (later > 0).sum()])
+    internal = yearly * _variance_of_mean(persistence[:, None], lengths)
+    seen = np.isfinite(record.series[:, baseline > 0]).mean(axis=1) >= 0.5
+    observed_mean = masked_mean(record.series[:, baseline > 0], axis=1) + 0 * record.level_error
+    used = np.isfinite(historical)
+    return {
+        "estimate": estimate,
+        "observed_estimate": np.where(seen, observed_mean, np.nan),
+        "observed_J": np.where(seen, internal[:, 0] + record.level_error**2, np.nan),
+        "internal_variance": internal,
+        "autocorrelation": np.stack([persistence, persistence], axis=1),
+        "ensemble_curve": np.where(used.any(axis=1)[:, None], fitted.ensemble, np.nan),
+        "departure": fitted.departure,
+        "observed_series": record.series,
+        "observed_error": np.where(np.isfinite(record.series), record.error, np.nan),
+        "level_error": record.level_error,
+        "weather_sd": np.sqrt(
+            np.where(np.isfinite(record.series).any(axis=1), record.weather_variance, variance)
+        ),
+        "covariate_correlation": correlation,
+        "weather_sample": _samples(weather, membership),
+        "status": first_fault(
+            (~used.any(axis=1), Status.NO_DATA),
+            (
+                np.nanmax(means, axis=(1, 2), initial=-np.inf)
+                == np.nanmin(means, axis=(1, 2), initial=np.inf),
+                Status.NO_VARIANCE,
+            ),
+            (design.expect_observations & np.isnan(record.series).all(axis=1), Status.NO_OBSERVATIONS),
+        ),
+    }
+
+
+def _correlation(weather: Array, other: Array, membership: Array) -> Array:
+    both = np.isfinite(weather) & np.isfinite(other)
+    weather, other = np.where(both, weather, np.nan), np.where(both, other, np.nan)
+    scale = np.sqrt(pooled(weather, weather, membership) * pooled(other, other, membership))
+    return np.nan_to_num(pooled(weather, other, membership) / scale)
+
+
+def _variance_of_mean(persistence: Array, years: Array) -> Array:
+    """Of AR(1) weather with unit variance."""
+    ends = 2 * persistence * (1 - persistence**years) / (years * (1 - persistence) ** 2)
+    return ((1 + persistence) / (1 - persistence) - ends) / years
+
+
+def _samples(weather: Array, membership: Array) -> Array:
+    """Some years of each model's first run, which show how weather varies together between boxes."""
+    years = np.linspace(0, weather.shape[2], 2 * SAMPLES + 1)[1::2].astype(int)
+    return weather[..., years][:, membership.argmax(axis=1)]
