@@ -210,5 +210,5 @@ def review_fit(fitted: xr.Dataset) -> None:
         used &= covers
     fitted.attrs["models_used"] = int(used.sum())
     absent = fitted["product"].values[~means["product_mean"].values]
-    if fitted.attrs["observed_products"] and absent.size:
+    if fitted.attrs["observed_products"] and absent.size and MIMICS[fitted.attrs["mimic"]].needs_level:
         warn(f"{listing(absent)} did not observe half of {periods.historical}, so gives no period mean.")

@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
         """From a record (box, time) and the models' curves (box, model, time), less any common curve."""
         seen = np.isfinite(series)
         years = seen.sum(axis=1)[:, None, None]
-        order = np.arange(1, count_contrasts(series.shape[1]) + 1)
+        order = np.arange(int(count_contrasts(series.shape[1]))) + 1
         rank = (np.cumsum(seen, axis=1) - 0.5)[..., None]
         cosines = np.sqrt(2 / years) * np.cos(np.pi * order * rank / years)
         cosines = np.where(seen[..., None] & (order <= count_contrasts(years)), cosines, 0.0)

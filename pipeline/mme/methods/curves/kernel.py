@@ -80,7 +80,7 @@ def project_boxes(
     return results | {
         "observed_anomaly": observed_series - gap[:, None],
         "status": first_fault(
-            (~present.any(axis=1), Status.NO_DATA),
+            (present.sum(axis=1) == 0, Status.NO_DATA),
             (present.sum(axis=1) < LEAST_MODELS, Status.TOO_FEW_MODELS),
         ),
     }

@@ -142,6 +142,8 @@ def _fields(units: str) -> dict[str, Field]:
         "estimate": Field(("model", "descriptor"), "descriptor estimate"),
         "observed_estimate": Field(matrix[:1], "descriptor estimate of the observations"),
         "observed_J": Field(matrix, "covariance of the observed estimate"),
+        "run_mean": Field(("run", "period"), "period mean of the run", units),
+        "product_mean": Field(("product",), "historical mean of the product", units),
         "internal_variance": Field(("period",), "variance of one run's period mean", f"({units})2"),
         "autocorrelation": Field(("period",), "lag-one correlation of the models' weather", "1"),
         "ensemble_curve": Field(("time",), "expected climate of the ensemble mean", units),

@@ -59,13 +59,17 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     )
     lengths = np.array([(baseline > 0).sum(), (later > 0).sum()])
     internal = yearly * _variance_of_mean(persistence[:, None], lengths)
-    seen = np.isfinite(record.series[:, baseline > 0]).mean(axis=1) >= 0.5
-    observed_mean = masked_mean(record.series[:, baseline > 0], axis=1) + 0 * record.level_error
+    observed_mean = np.where(np.isnan(record.level_error), np.nan, _period_mean(record.series, baseline))
     used = np.isfinite(historical)
+    run_mean = np.cumsum(estimate, axis=2)[:, run_model] + np.stack(
+        [_period_mean(weather, inside) for inside in (baseline, later)], axis=-1
+    )
     return {
         "estimate": estimate,
-        "observed_estimate": np.where(seen, observed_mean, np.nan),
-        "observed_J": np.where(seen, internal[:, 0] + record.level_error**2, np.nan),
+        "run_mean": run_mean[:, run_model >= 0],
+        "product_mean": np.where(design.is_anomaly, np.nan, _period_mean(products, baseline)),
+        "observed_estimate": observed_mean,
+        "observed_J": internal[:, 0] + record.level_error**2 + 0 * observed_mean,
         "internal_variance": internal,
         "autocorrelation": np.stack([persistence, persistence], axis=1),
         "ensemble_curve": np.where(used.any(axis=1)[:, None], fitted.ensemble, np.nan),
@@ -85,9 +89,17 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
                 == np.nanmin(means, axis=(1, 2), initial=np.inf),
                 Status.NO_VARIANCE,
             ),
-            (design.expect_observations & np.isnan(record.series).all(axis=1), Status.NO_OBSERVATIONS),
+            (
+                design.expect_observations & (np.isfinite(record.series).sum(axis=1) == 0),
+                Status.NO_OBSERVATIONS,
+            ),
         ),
     }
+
+
+def _period_mean(values: Array, weights: Array) -> Array:
+    inside = values[..., weights > 0]
+    return np.where(np.isfinite(inside).mean(axis=-1) >= 0.5, masked_mean(inside, axis=-1), np.nan)
 
 
 def _correlation(weather: Array, other: Array, membership: Array) -> Array:

@@ -49,9 +49,9 @@ class Span:
         return inside / inside.sum()
 
     def cut(self, field: xr.DataArray, year: Array) -> xr.DataArray:
-        """A field's steps within the span, under a dim of their own."""
+        """A field's steps within the span."""
         within = slice(*np.searchsorted(year, [self.years[0], self.years[-1] + 1]))
-        return xr.DataArray(field.variable.isel(time=within)).rename(time="step")
+        return field.isel(time=within)
 
     def place(self, values: Array) -> Array:
         """Those steps (..., step) on the consecutive years."""
