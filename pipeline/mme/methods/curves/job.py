@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array
-from mme.declaring import Options
 from mme.execution.job import Field, Job
 from mme.formats.fit import Periods, kinship_of
+from mme.methods.baselines import UnconstrainedOptions
 from mme.methods.coexchangeable import CoexchangeableOptions
 from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.curves.evidence import Evidence
@@ -29,7 +29,7 @@ _INPUTS = (
 )
 
 
-def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
+def plan(fit: xr.Dataset, options: CoexchangeableOptions | UnconstrainedOptions, request: Request) -> Job:
     setting = setting_of(fit, options, request)
     units, model = fit.attrs["variable_units"], ("model",)
     extra = {
@@ -57,8 +57,11 @@ def plan(fit: xr.Dataset, options: Options, request: Request) -> Job:
     return posterior_job(fit, request, kernel, inputs, extra=extra, constants=constants, seconds_per_box=1e-3)
 
 
-def setting_of(fit: xr.Dataset, options: Options, request: Request) -> Setting:
-    years, baseline, kinship = fit["year"].values, Periods.of(fit).historical, kinship_of(fit)
+def setting_of(
+    fit: xr.Dataset, options: CoexchangeableOptions | UnconstrainedOptions, request: Request
+) -> Setting:
+    years, baseline = fit["year"].values, Periods.of(fit).historical
+    kinship = None if options.count_models else kinship_of(fit)
     setting = Setting(
         request,
         years,
