@@ -72,7 +72,7 @@ def setting_of(
     )
     if not isinstance(options, CoexchangeableOptions):
         return setting
-    warn_of_few_families(fit)
+    warn_of_few_families(fit, options)
     first, last = np.searchsorted(years, np.add(fit.attrs["observed_years"], [0, 1]))
     covariate = _covariate_evidence(fit, years[first:last]) if "covariate_series" in fit else None
     return replace(
