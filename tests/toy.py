@@ -67,3 +67,35 @@ def period_means(ensemble):
         steps = [field.values[:, steps_within(ensemble, period)].mean(axis=1) for period in periods]
         means[name] = (field.dims, np.stack(steps, axis=1), field.attrs)
     return means.assign_attrs(ensemble.attrs)
+
+
+def crossed_ensemble(
+    seed=0, boxes=200, sizes=(9, 10, 9, 10, 5, 8, 2, 2), shares=(0.8, 0.13), noise=1.0, link=0.0
+):
+    """GCM g drives ``sizes[g]`` of 12 RCMs, once each, and passes on most of its weather. It is their family.
+
+    ``shares`` are those of the GCM and the RCM in the variance of the warming, and ``link`` is the
+    warming's correlation with the historical level. Boxes are independent, and nothing is observed.
+    """
+    rng, year, usage = np.random.default_rng(seed), np.arange(1981, 2100), 1 / np.arange(2, 14)
+    gcm = np.repeat(np.arange(len(sizes)), sizes)
+    rcm = np.concatenate([rng.choice(12, size, replace=False, p=usage / usage.sum()) for size in sizes])
+
+    def effects(shares, steps=1):
+        parts = zip((*shares, 1 - sum(shares)), (gcm, rcm, np.arange(len(gcm))), strict=True)
+        return sum(share**0.5 * rng.normal(size=(who.max() + 1, steps, boxes))[who] for share, who in parts)
+
+    level = effects((0.45, 0.45))
+    warming = 4 + link * level + (1 - link**2) ** 0.5 * effects(shares)
+    ramp = ((year[:, None] - 1960) / 140) ** 1.5
+    return build_ensemble(
+        simulated=10 + level + warming * ramp + noise * effects((0.8, 0), len(year)),
+        runs=[
+            Run(f"G{g}_R{r}", "r1", (f"G{g}",), "", f"G{g}", f"R{r}") for g, r in zip(gcm, rcm, strict=True)
+        ],
+        observed=None,
+        products=[],
+        timeline=Timeline.of_years(year),
+        space=region_space([f"R{index}" for index in range(boxes)]),
+        quantity=Quantity("tas", "temperature", "degC"),
+    ).assign_attrs(synthetic="yes")

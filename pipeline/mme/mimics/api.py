@@ -24,6 +24,7 @@ from mme.formats.provenance import stamp
 from mme.formats.space import space_dims, space_of
 from mme.formats.status import Status
 from mme.formats.timeline import holds_period_means
+from mme.mimics.pairs import with_pairs
 from mme.mimics.periods import check_order, choose_periods
 from mme.mimics.registry import MIMICS
 from mme.mimics.traces import with_traces
@@ -38,7 +39,7 @@ class FitSettings:
     options: Mapping[str, Any] = field(default_factory=dict)
     bounds: Bounds | None = None
     checked: bool = True
-    """Whether to test the residuals and look for faulty runs, which `validate` does without."""
+    """Whether to test the residuals, find faulty runs and fill in pairs, which `validate` does without."""
 
     @classmethod
     def parse(
@@ -131,6 +132,7 @@ def run_fit(source: Source, settings: FitSettings, execution: Execution) -> xr.D
         job = MIMICS[mimic].load().plan(ensemble, options, periods)
         if settings.checked:
             job = _with_checks(job, ensemble, MIMICS[mimic], options, periods)
+            job = with_pairs(job, bounds_of(ensemble), ensemble.attrs["variable_units"])
         # The logarithm of a trace would be an outlier that rules the fit.
         job = job if getattr(options, "log_scale", False) else with_traces(job, bounds_of(ensemble))
         fitted = map_boxes(job, space_of(ensemble), execution, "fit")
