@@ -9,7 +9,7 @@ import mme
 from mme.formats.status import Status
 from mme.impacts.sources import PARTS
 
-METHODS = [{"kappa": 1.3}, {"method": "poor-mans", "K": 0.3}]
+METHODS = [{"kappa": 1.3, "obs_sd": 0.2}, {"count_models": True}, {"method": "poor-mans", "K": 0.3}]
 
 
 def parts_of(budget):
@@ -79,4 +79,30 @@ def test_other_methods_and_mimics_are_refused():
     with pytest.raises(mme.MmeError, match="coexchangeable, poor-mans"):
         mme.budget(fit, method="emergent")
     with pytest.raises(mme.MmeError, match="Fit again"):
-        mme.budget(fit.assign_attrs(mimic="state-space"))
+        mme.budget(fit.assign_attrs(mimic="state-space"), method="poor-mans")
+
+
+@pytest.mark.parametrize(
+    ("log_scale", "products", "options"), [(False, 1, {"obs_sd": 0.2}), (True, 1, {}), (False, 0, {})]
+)
+def test_a_state_space_budget_adds_up(log_scale, products, options):
+    ensemble = toy_ensemble(models=15, shape=(2,), products=products, kind="precipitation")
+    fit = mme.fit(ensemble, mimic="state-space", log_scale=log_scale, **PERIODS)
+    budget, sd = mme.budget(fit, **options), mme.project(fit, **options)["change_sd"].values
+    np.testing.assert_allclose(parts_of(budget).sum(axis=0), sd**2, rtol=1e-3)
+    assert (parts_of(budget)[:3] > 0).all() and ((parts_of(budget)[3] > 0) == products).all()
+    np.testing.assert_allclose(budget["sd_with_more_runs"].sel(factor=1), sd, rtol=1e-3)
+    assert (budget["sd_with_more_models"].sel(factor=2) < budget["sd_with_more_runs"].sel(factor=2)).all()
+
+
+def test_a_state_space_budget_charges_the_observations_with_the_error_that_they_cause():
+    """The noise of the observed years is drawn anew in each of many copies of one box."""
+    fit = mme.fit(toy_ensemble(models=15, shape=(1,)).drop_vars("family"), mimic="state-space", **PERIODS)
+    copies = fit.isel(region=np.zeros(300, int)).assign_coords(region=[f"R{n}" for n in range(300)])
+    posterior = mme.project(fit).isel(region=0, time=0)
+    noise_sd = np.sqrt(posterior["prediction_sd"] ** 2 - posterior["trend_sd"] ** 2).item()
+    copies["observed_series"] += noise_sd * np.random.default_rng(0).normal(
+        size=copies["observed_series"].shape
+    )
+    caused = mme.project(copies)["change_mean"].var().item()
+    assert mme.budget(fit)["observations_variance"].item() == pytest.approx(caused, rel=0.2)

@@ -21,6 +21,8 @@ from mme_cli.steps import run_step
 )
 @click.option("--kappa", type=float, help="coexchangeable: as for `mme project`.  [default: 1]")
 @click.option("-K", "K", type=float, help="poor-mans: as for `mme project`.  [default: 1]")
+@click.option("--obs-sd", type=float, help="As for `mme project`.  [default: 0]")
+@click.option("--count-models", is_flag=True, default=None, help="coexchangeable: as for `mme project`.")
 @common.group(common.output("budget.nc"), common.workers, common.chunk, common.quiet, common.config)
 def command(fit: str, **options: Any) -> None:
     """Split the uncertainty by source, and say what more models or runs would gain.

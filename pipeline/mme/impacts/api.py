@@ -40,6 +40,8 @@ def budget(
     method: str | None = None,
     kappa: float | None = None,
     K: float | None = None,
+    obs_sd: float | None = None,
+    count_models: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     chunk: int | None = None,
@@ -55,5 +57,5 @@ def budget(
     >>> parts = mme.budget("fit.nc")  # doctest: +SKIP
     >>> parts.shared_discrepancy_variance / parts.change_sd**2  # doctest: +SKIP
     """
-    settings = BudgetSettings(method or DEFAULT_METHOD, kappa, K)
+    settings = BudgetSettings(method or DEFAULT_METHOD, kappa, K, obs_sd, count_models)
     return run_budget(fit, settings, Execution(workers, scheduler, chunk, quiet))

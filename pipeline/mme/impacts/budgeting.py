@@ -1,8 +1,9 @@
 """The uncertainty budget of a fit: its job, its file and its summary."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,19 +17,22 @@ from mme.execution.job import Field, Job, Kernel
 from mme.execution.settings import Execution
 from mme.formats.describe import describe_file
 from mme.formats.files import Source, name_of, open_file
-from mme.formats.fit import has_observations, kinship_of
+from mme.formats.fit import has_observations
 from mme.formats.provenance import stamp
 from mme.formats.space import area_weights, space_of
-from mme.impacts.sources import FACTORS, PARTS, Observed, coexchangeable_sources, poor_mans_sources
+from mme.impacts.sources import FACTORS, PARTS, source_fields
 from mme.methods.api import check_fit, review_posterior
-from mme.methods.coexchangeable.periods import constraint_groups
 from mme.methods.output.finishing import finish
-from mme.methods.output.request import Request
 from mme.methods.registry import DEFAULT_METHOD, METHODS
-from mme.mimics.kinds import DESCRIPTORS
+from mme.mimics.kinds import DESCRIPTORS, TRENDS
 from mme.mimics.registry import MIMICS
 
-_METHODS = {name: METHODS[name] for name in (DEFAULT_METHOD, "poor-mans")}
+SPLITS = {
+    DEFAULT_METHOD: {DESCRIPTORS: "descriptor_sources", TRENDS: "trend_sources"},
+    "poor-mans": {DESCRIPTORS: "descriptor_sources"},
+}
+"""For each method and kind of fit, the module of this folder that splits the variance: see `sources`."""
+_METHODS = {name: METHODS[name] for name in SPLITS}
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class BudgetSettings:
     method: str = DEFAULT_METHOD
     kappa: float | None = None
     K: float | None = None
+    obs_sd: float | None = None
+    count_models: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, _METHODS)
@@ -43,38 +49,28 @@ class BudgetSettings:
         METHODS[self.method].options(self.given)
 
     @property
-    def given(self) -> dict[str, float | None]:
-        return {"kappa": self.kappa, "K": self.K}
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name != "method"}
 
 
 def run_budget(source: Source, settings: BudgetSettings, execution: Execution) -> xr.Dataset:
     fit, method = open_file(source, "fit"), settings.method
+    check_fit(fit, method)
     mimic, options = MIMICS[fit.attrs["mimic"]], METHODS[method].options(settings.given)
-    if DESCRIPTORS not in mimic.gives:
-        usable = " or ".join(name for name, one in MIMICS.items() if DESCRIPTORS in one.gives)
+    module = next((SPLITS[method][kind] for kind in mimic.gives if kind in SPLITS[method]), None)
+    if module is None:
+        usable = " or ".join(name for name, one in MIMICS.items() if SPLITS[method].keys() & one.gives)
         raise MmeError(
             f"A budget needs a fit with --mimic {usable}, but {name_of(fit)} has {mimic.name}. Fit again."
-        )
-    check_fit(fit, method)
-    if method == "poor-mans":
-        chosen = {"K": options.K}
-        sources = partial(poor_mans_sources, **chosen)
-    else:
-        chosen = {"kappa": options.kappa}
-        sources = partial(
-            coexchangeable_sources,
-            **chosen,
-            together=constraint_groups(fit),
-            kinship=kinship_of(fit),
-            count_models=False,
         )
     with collect_notes() as notes:
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
-        job = finish(METHODS[method].load(mimic).plan(fit, options, Request()), fit, uses_observations=True)
-        result = map_boxes(_budget_job(job, sources, fit), space_of(fit), execution, "budget")
+        job = finish(import_module(f"{__package__}.{module}").plan(fit, options), fit, uses_observations=True)
+        result = map_boxes(_budget_job(job, fit), space_of(fit), execution, "budget")
         review_posterior(result, method)
     result.attrs["method"] = method
+    chosen = {name: value for name, value in asdict(options).items() if name in settings.given}
     return stamp(
         result,
         "budget",
@@ -86,35 +82,24 @@ def run_budget(source: Source, settings: BudgetSettings, execution: Execution) -
     )
 
 
-def _budget_job(job: Job, sources: Callable[..., Results], fit: xr.Dataset) -> Job:
-    """Wrap the method's own job, so that the total and the flags are those of `mme project`."""
-    units, sd = fit.attrs["variable_units"], "standard deviation of the change"
+def _budget_job(job: Job, fit: xr.Dataset) -> Job:
+    """Keep, of a posterior and its sources, what the budget holds."""
+    units = fit.attrs["variable_units"]
     outputs = {name: job.outputs[name] for name in ("change_mean", "change_sd", "status")}
-    for name, title in PARTS.items():
-        outputs[f"{name}_variance"] = Field((), f"variance of the change from the {title}", f"({units})2")
-    outputs |= {
-        "weather_variance": Field(
-            (), "further variance of the change in the actual period means", f"({units})2"
-        ),
-        "sd_with_more_models": Field(("factor",), f"{sd} with factor times as many models", units),
-        "sd_with_more_runs": Field(("factor",), f"{sd} with factor times as many runs of each model", units),
-        "sd_floor": Field((), f"{sd} with unlimited models and runs", units),
-    }
+    weather = Field((), "further variance of the change in the actual period means", f"({units})2")
+    outputs |= source_fields(units) | {"weather_variance": weather}
     factor = ("factor", np.array(FACTORS, "int32"), {"long_name": "size over today's ensemble", "units": "1"})
-    kernel = partial(_budget, kernel=job.kernel, sources=sources)
+    kernel = partial(_budget, kernel=job.kernel)
     return replace(job, kernel=kernel, outputs=outputs, constants=xr.Dataset(coords={"factor": factor}))
 
 
-def _budget(*, kernel: Kernel, sources: Callable[..., Results], **inputs: Array) -> Results:
-    posterior, k = dict(kernel(**inputs)), inputs["estimate"].shape[2] // 2
+def _budget(*, kernel: Kernel, **inputs: Array) -> Results:
+    found = kernel(**inputs)
     # The parts add up to the variance before any limits.
-    posterior["change_sd"] = np.sqrt(posterior["S"][:, k, k])
-    observed = Observed(inputs["observed_estimate"], inputs["observed_J"])
-    found = sources(inputs["estimate"], inputs["J"], observed, posterior["change_sd"])
-    found["weather_variance"] = posterior["internal_variance"].sum(axis=1)
-    for values in found.values():
-        values[np.isnan(posterior["change_sd"])] = np.nan
-    return {**posterior, **found}
+    k = found["S"].shape[1] // 2
+    sd = np.sqrt(found["S"][:, k, k])
+    weather = np.where(np.isnan(sd), np.nan, found["internal_variance"].sum(axis=1))
+    return {**found, "change_sd": sd, "weather_variance": weather}
 
 
 def describe_budget(budget: xr.Dataset) -> str:

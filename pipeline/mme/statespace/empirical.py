@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, diagonal, diagonal_matrix, symmetric, transposed
+from mme.arrays import Array, diagonal_matrix, symmetric, transposed
 from mme.relatives import Information, Unrelated
 from mme.statespace.kalman.smoother import CONSENSUS
 from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE
@@ -56,15 +56,20 @@ class Student(NamedTuple):
     """Shape (box, time, time); the covariance, were ``dof`` infinite."""
     dof: Array
     normal_cov: Array
+    gain: Array
+    """Shape (box, time, observed year): what the mean gains from each observed value."""
 
 
 class Trend(NamedTuple):
     real: Student
     noise_variance: Array
     consensus: Array
-    consensus_variance: Array
-    count: Array
+    models: Array
     """The number of independent models."""
+    whole: Scatter
+    past: Scatter
+    consensus_cov: Array
+    shared_variance: Array
 
 
 def coexchangeable_trend(
@@ -114,11 +119,11 @@ def coexchangeable_trend(
     elif kinship is not None:
         unrelated = Unrelated.of(kinship, present, whole.traits())
         whole, past, worth = whole.as_if(unrelated), past.as_if(unrelated), unrelated.worth
-    past = past._replace(remainder_cov=past.remainder_cov + shared_variance[:, None, None])
+    shown = past._replace(remainder_cov=past.remainder_cov + shared_variance[:, None, None])
     real = condition(
-        whole, past, count, observed, noise_variance, inflation=kappa**2 + 1 / worth, years=observed_years
+        whole, shown, count, observed, noise_variance, inflation=kappa**2 + 1 / worth, years=observed_years
     )
-    return Trend(real, noise_variance, consensus, diagonal(consensus_cov), count)
+    return Trend(real, noise_variance, consensus, count, whole, past, consensus_cov, shared_variance)
 
 
 def condition(
@@ -147,7 +152,8 @@ def condition(
     signal, axes = np.linalg.eigh(symmetric(history @ of_history))
     strongest = np.arange(models, 0, -1) <= np.maximum(count - SPARE_MODELS, 1)[:, None]
     kept = 1 / (1 + np.where(strongest, np.maximum(signal, 0), 0.0) * inflation / spare)
-    weights = strongest * kept * inflation / spare * (transposed(axes) @ history @ of_surprise)[..., 0]
+    pull = strongest * kept * inflation / spare
+    weights = pull * (transposed(axes) @ history @ of_surprise)[..., 0]
     patterns = transposed(axes) @ (whole.departures - history @ of_cross)
     mean = whole.mean + (transposed(cross) @ of_surprise)[..., 0] + (weights[:, None] @ patterns)[:, 0]
 
@@ -160,4 +166,5 @@ def condition(
     variances = (from_noise + stretch * kept**2) / spare
     scale = transposed(patterns * variances[..., None]) @ patterns
     dof = spare[:, 0] - (1 - kept).sum(axis=1)
-    return Student(mean, scale, dof, whole.remainder_cov - transposed(cross) @ of_cross)
+    gain = transposed(of_cross + (of_history @ axes * pull[:, None]) @ patterns)
+    return Student(mean, scale, dof, whole.remainder_cov - transposed(cross) @ of_cross, gain)

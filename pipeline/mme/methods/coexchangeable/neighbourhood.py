@@ -75,7 +75,7 @@ def neighbourhood(
     **sources: Array,
 ) -> Results:
     local = coexchangeable.coexchangeable(
-        **sources, kappa=kappa, together=together, kinship=kinship, request=request
+        **sources, kappa=kappa, together=together, kinship=kinship, count_models=False, request=request
     )
     models, k = Spread.of(sources["estimate"], kinship), len(together)
     dof, noise = models.dof, models.average(sources["J"])[:, k, k]

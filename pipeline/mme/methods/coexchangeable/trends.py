@@ -1,11 +1,13 @@
 """`coexchangeable` on the state-space mimic: reality's trend is like one more model's."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results, symmetric
+from mme.arrays import Array, Results, diagonal, symmetric
 from mme.declaring import LEAST_MODELS
 from mme.errors import MmeError, warn
 from mme.execution.job import Field, Job
@@ -19,14 +21,24 @@ from mme.methods.output.summaries import variance_factor
 from mme.methods.yearly.job import Boxes, Setting, yearly_job
 from mme.methods.yearly.summaries import summarise_consensus, summarise_student
 from mme.statespace.batches import batches, fill
-from mme.statespace.empirical import SPARE_MODELS, coexchangeable_trend
+from mme.statespace.empirical import SPARE_MODELS, Trend, coexchangeable_trend
 from mme.statespace.parameters import MODEL_NOISE, with_unused
 
 BATCH_VALUES = 400_000
 """In the covariance matrices of one batch."""
 
 
-def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> Job:
+class Further(NamedTuple):
+    """More fields, from the trend, its summaries and kappa."""
+
+    find: Callable[[Trend, Results, Setting, float], Results]
+    fields: Mapping[str, Field]
+    sizes: Mapping[str, int]
+
+
+def plan(
+    fit: xr.Dataset, options: CoexchangeableOptions, request: Request, further: Further | None = None
+) -> Job:
     warn_of_few_families(fit, options)
     if fit.attrs["design"] == "observations":
         raise MmeError(
@@ -43,6 +55,9 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> J
     method = partial(
         coexchangeable, options=options, kinship=kinship_of(fit, count_models=options.count_models)
     )
+    if further:
+        method = partial(method, further=further.find)
+        return yearly_job(fit, request, method, {**extra, **further.fields}, 5e-3, further.sizes)
     return yearly_job(fit, request, method, extra, 5e-3)
 
 
@@ -54,6 +69,7 @@ def coexchangeable(
     *,
     options: CoexchangeableOptions,
     kinship: Array | None,
+    further: Callable[[Trend, Results, Setting, float], Results] | None = None,
 ) -> None:
     enough = boxes.covering.sum(axis=1) >= LEAST_MODELS
     results["status"][wanted & ~enough] = Status.TOO_FEW_MODELS
@@ -72,11 +88,13 @@ def coexchangeable(
             shared_variance=(options.obs_sd / level) ** 2,
             observed_years=setting.observed_years,
         )
-        mean, scale, dof, normal_cov = trend.real
+        mean, scale, dof, normal_cov, _ = trend.real
         cov = symmetric(scale * variance_factor(dof)[:, None, None] + normal_cov)
         found = summarise_student(batch, mean, cov, dof, trend.noise_variance, setting)
         noise_variance = np.exp(theta[:, MODEL_NOISE])
         found |= summarise_consensus(
-            batch, trend.consensus, trend.consensus_variance, noise_variance, setting
+            batch, trend.consensus, diagonal(trend.consensus_cov), noise_variance, setting
         )
-        fill(results, some, found | {"constraints": trend.count - 1 - dof})
+        if further:
+            found |= further(trend, found, setting, options.kappa)
+        fill(results, some, found | {"constraints": trend.models - 1 - dof})

@@ -65,7 +65,7 @@ class Spread:
     def full_rank_cov(self) -> Array:
         """``cov``, with its correlations shrunk where there are too few models for it to have full rank."""
         size = self.cov.shape[-1]
-        kept = np.where(self.count > size, 1.0, (self.count - 1) / size)[:, None, None]
+        kept = np.where(self.dof >= size, 1.0, self.dof / size)[:, None, None]
         return np.where(np.eye(size, dtype=bool), self.cov, kept * self.cov)
 
     def average(self, matrices: Array) -> Array:

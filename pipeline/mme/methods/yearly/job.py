@@ -76,7 +76,12 @@ Method = Callable[[Boxes, Array, Results, Setting], None]
 
 
 def yearly_job(
-    fit: xr.Dataset, request: Request, method: Method, extra: Mapping[str, Field], seconds_per_box: float
+    fit: xr.Dataset,
+    request: Request,
+    method: Method,
+    extra: Mapping[str, Field],
+    seconds_per_box: float,
+    extra_sizes: Mapping[str, int] | None = None,
 ) -> Job:
     periods, options = Periods.of(fit), settings_of(fit, "fit")
     design = build_design(fit, fit.attrs["design"], interactions=options["interactions"])
@@ -97,7 +102,7 @@ def yearly_job(
         extra={**_fields(fit.attrs["variable_units"]), **extra},
         constants=Timeline.of_years(fit["year"].values, fit.attrs["season"]).to_dataset(),
     )
-    sizes = {**job.constants.sizes, "component": COMPONENTS}
+    sizes = {**job.constants.sizes, "component": COMPONENTS, **(extra_sizes or {})}
     shapes = {name: tuple(sizes[dim] for dim in field.dims) for name, field in job.outputs.items()}
     return Job(
         partial(_project, method=method, setting=setting, shapes=shapes),
