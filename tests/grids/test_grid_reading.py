@@ -216,3 +216,32 @@ def test_real_grids(shared, pattern, variable, kind, square_km):
     assert grid.kind == kind
     if square_km:
         assert grid.geometry.areas().sum() * 6371**2 == pytest.approx(square_km, rel=0.01)
+
+
+@pytest.mark.parametrize("origin", [2925.0, 2925000.0])
+def test_a_false_origin_is_in_the_units_of_the_axes_unless_it_cannot_be(origin):
+    plain = projected("Lambert", 5).drop_vars(["lat", "lon"])
+    shifted = plain.assign_coords(
+        {d: (d, plain[d].values / 1e3 + 2925, plain[d].attrs | {"units": "km"}) for d in "yx"}
+    )
+    shifted["crs"] = plain.crs.assign_attrs(false_easting=origin, false_northing=origin)
+    np.testing.assert_allclose(
+        grid_of(shifted).geometry.centres(), grid_of(plain).geometry.centres(), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("flat", [True, False])
+def test_a_vast_source_grid_is_refused_before_it_is_read(tmp_path, flat):
+    with netCDF4.Dataset(tmp_path / "vast.nc", "w") as file:
+        for name, size in (("lat", 21600), ("lon", 43200)):
+            file.createDimension(name, size)
+        for name, reach in (("lat", 89), ("lon", 179)):
+            if flat:
+                file.createVariable(name, "f8", name)[:] = np.linspace(
+                    -reach, reach, len(file.dimensions[name])
+                )
+            else:
+                file.createVariable(f"nav_{name}", "f8", ("lat", "lon"), zlib=True)
+        file.createVariable("tas", "f4", ("lat", "lon"), zlib=True)
+        with pytest.raises(MmeError, match=r"21,600 x 43,200 boxes.*0,000,000\. Cut"):
+            read_grid(file, "tas")

@@ -22,6 +22,7 @@ from grid_cases import (
 from mme.errors import MmeError
 from mme.grids.api import SpaceSettings
 from mme.grids.options import METHODS
+from mme.grids.weights.conservative import conservative_weights
 from mme.grids.weights.esmf import load_xesmf
 
 needs_cdo = pytest.mark.skipif(not shutil.which("cdo"), reason="cdo is not installed")
@@ -143,3 +144,20 @@ def test_full_and_bare_weights_files_from_esmf(xesmf, tmp_path, method):
     np.testing.assert_allclose(
         regridded(source, regrid_weights=saved(full, tmp_path / "full.nc")).tas, expected
     )
+
+
+@pytest.mark.parametrize(("method", "boxes"), [("conservative", 6), ("nearest", 12)])
+def test_weights_that_name_no_method_stop_at_the_source(tmp_path, method, boxes):
+    """As xESMF writes `conservative_normed` and `nearest_s2d`: every row sums to one."""
+    source, options = noisy(regular(2, -18, 22, 32, 64)), {"domain": "-40,40,20,80", "grid": 10}
+    old, new = grid_of(source).geometry, target_for(source, **options).layout.geometry
+    weights = conservative_weights(new, old).toarray()
+    if method == "nearest":
+        weights = np.eye(old.size)[(new.centres() @ old.centres().T).argmax(axis=1)]
+    row, column = np.nonzero(weights)
+    shares = weights[row, column] / weights.sum(axis=1)[row]
+    bare = xr.Dataset({"row": ("n", row + 1), "col": ("n", column + 1), "S": ("n", shares)})
+    result = regridded(source, regrid_weights=saved(bare, tmp_path / "w.nc"), min_coverage=0.9, **options).tas
+    built_in = regridded(source, regrid=method, min_coverage=0.9, **options).tas
+    assert result.count() == boxes
+    assert (result.isnull() == built_in.isnull()).all()

@@ -1,17 +1,21 @@
 """Given each file's grid (`reading`), choose a target for `ingest`, and get an operator to it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from mme.arrays import Array
 from mme.errors import MmeError, listing, warn
+from mme.grids.geometry.extents import Box, extent_of
+from mme.grids.geometry.shapes import Geometry
 from mme.grids.geometry.source import SourceGrid, distinct_grids
 from mme.grids.read.fields import read_fraction
 from mme.grids.read.variable import UNNAMED
-from mme.grids.settings import OBSERVED, SpaceSettings
-from mme.grids.targets.averages import areas_within, choose_areas
+from mme.grids.settings import OBSERVED, SURFACES, SpaceSettings
+from mme.grids.targets.averages import Area, areas_within, choose_areas
 from mme.grids.targets.grid import GridTarget, Target, share_on
+from mme.grids.targets.land import surface_fraction
 from mme.grids.targets.layouts import Layout, choose_layout
 from mme.grids.targets.means import MeanTarget
 from mme.grids.weights.operator import Operator, enough
@@ -57,9 +61,8 @@ def _grid(settings: SpaceSettings, sources: Mapping[str, SourceGrid]) -> Target:
     layout = choose_layout(settings, sources)
     kept = layout.inside
     if settings.mask not in (None, OBSERVED):
-        grid, fraction = read_fraction(settings.mask)
-        assert grid.geometry is not None
-        land = enough(share_on(layout, grid.geometry, fraction), 0.5)
+        mask = _mask(settings, lambda: extent_of(layout.geometry), layout.geometry.size)
+        land = enough(share_on(layout, *mask), 0.5)
         kept = land if kept is None else land & kept
         if not kept.any():
             raise MmeError(f"--mask {settings.mask} leaves no box: it is under a half all over the domain.")
@@ -93,8 +96,22 @@ def _means(settings: SpaceSettings, sources: Mapping[str, SourceGrid]) -> Target
     target = MeanTarget(settings, names, areas=areas, sizes=sizes, layout=layout)
     if settings.mask in (None, OBSERVED):
         return target
+    geometry, fraction = _mask(settings, lambda: _reach(areas))
+    layout = layout or Layout(geometry)
+    empty = f"--mask {settings.mask} leaves nothing to average: it is zero or missing all over the area."
+    return target.masked(layout, share_on(layout, geometry, fraction), empty)
+
+
+def _mask(settings: SpaceSettings, extent: Callable[[], Box], boxes: int = 0) -> tuple[Geometry, Array]:
+    """The mask's grid, and the share of each box that it keeps. A built-in one is made for the extent."""
+    if settings.mask in SURFACES:
+        return surface_fraction(settings.mask, extent(), boxes)
     grid, fraction = read_fraction(settings.mask)
     assert grid.geometry is not None
-    layout = layout or Layout(grid.geometry)
-    empty = f"--mask {settings.mask} leaves nothing to average: it is zero or missing all over the area."
-    return target.masked(layout, share_on(layout, grid.geometry, fraction), empty)
+    return grid.geometry, fraction
+
+
+def _reach(areas: Sequence[Area]) -> Box:
+    """A box that holds all the areas."""
+    extents = np.array([area.extent for area in areas])
+    return Box(extents[:, 0].min(), extents[:, 1].max(), extents[:, 2].min(), extents[:, 3].max())

@@ -28,13 +28,17 @@ class SpaceOptions(Options):
         choices=("domain", "hemispheres"),
     ).default(None)
     regions: Any = Option(
-        "A mean for each region: giorgi, srex, GeoJSON or a shapefile.", "NAME|FILE"
+        "A mean for each region: ar6, countries, giorgi, srex, GeoJSON or a shapefile.", "NAME|FILE"
+    ).default(None)
+    total: bool | None = Option(
+        "With --average or --regions, the area integral: sea-ice area from concentration."
     ).default(None)
     weights: str | None = Option("Weights in area means.", choices=("area", "cos-lat"), unset="area").default(
         None
     )
     mask: Any = Option(
-        "Keep only the observed boxes, or the land of a land-fraction file.", "observed|FILE"
+        "Keep only land, sea, the observed boxes, or the land of a land-fraction file.",
+        "land|sea|observed|FILE",
     ).default(None)
     min_coverage: float | None = Option(
         "Share of a box or region that must have data.", "FRACTION", check_not_negative, unset="0.5"

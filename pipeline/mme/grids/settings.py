@@ -12,8 +12,10 @@ from mme.grids.options import SpaceOptions
 
 DOMAINS = {"global": GLOBE, "arctic": Box(-180.0, 180.0, 45.0, 90.0), "uk": Box(-11.0, 2.0, 49.0, 61.0)}
 """The box of ``uk`` serves only with --grid; otherwise it is the British National Grid."""
-REGION_SETS = ("giorgi", "srex")
+REGION_SETS = ("ar6", "countries", "giorgi", "srex")
 OBSERVED = "observed"
+SURFACES = ("land", "sea")
+_MASKS = (*SURFACES, OBSERVED)
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class SpaceSettings(SpaceOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "regrid_weights", tuple(map(str, self.regrid_weights)))
-        for name, words in (("domain", DOMAINS), ("regions", REGION_SETS), ("mask", (OBSERVED,))):
+        for name, words in (("domain", DOMAINS), ("regions", REGION_SETS), ("mask", _MASKS)):
             if str(getattr(self, name)).lower() in words:
                 object.__setattr__(self, name, str(getattr(self, name)).lower())
         if self.threshold > 1:
@@ -37,6 +39,10 @@ class SpaceSettings(SpaceOptions):
             raise MmeError("--average and --regions are different kinds of area mean. Give one of them.")
         if self.weights and not self.averaging:
             raise MmeError("--weights applies to area means. Add --average or --regions, or leave it out.")
+        if self.total and not self.averaging:
+            raise MmeError("--total is a sum over an area. Add --average domain or --regions.")
+        if self.total and self.weights == "cos-lat":
+            raise MmeError("--total counts each box by its area. Leave out --weights.")
         if self.regrid_weights and (self.regrid or self.regridder == "xesmf"):
             raise MmeError("--regrid-weights already fixes the method. Leave out --regrid and --regridder.")
         if self.regridder == "xesmf":
@@ -51,8 +57,8 @@ class SpaceSettings(SpaceOptions):
             named.append(("grid", str(self.grid), "a box size in degrees or "))
         if self.regions is not None and self.regions not in REGION_SETS:
             named.append(("regions", str(self.regions), f"{', '.join(REGION_SETS)} or "))
-        if self.mask not in (None, OBSERVED):
-            named.append(("mask", str(self.mask), f"{OBSERVED} or "))
+        if self.mask not in (None, *_MASKS):
+            named.append(("mask", str(self.mask), f"{', '.join(_MASKS)} or "))
         return named
 
     @property
@@ -63,7 +69,7 @@ class SpaceSettings(SpaceOptions):
     def given(self) -> list[str]:
         """The flags that were set."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return [flag(name) for name, value in values.items() if value is not None and str(value) != "()"]
+        return [flag(name) for name, value in values.items() if str(value) not in ("None", "False", "()")]
 
     @property
     def averaging(self) -> bool:

@@ -43,6 +43,17 @@ class Projection:
         name = str(self.attributes.get("grid_mapping_name", "projected"))
         return _KINDS.get(name, name.replace("_", " "))
 
+    def in_metres(self, unit: float) -> "Projection":
+        """CF gives the false origin in the units of x and y, which are ``unit`` metres (Appendix F)."""
+        try:
+            origin = {name: float(value) * unit for name, value in self.items if name.startswith("false_")}
+        except (TypeError, ValueError):
+            return self
+        # Some files give metres all the same, which shows as an origin far off the Earth.
+        if unit == 1 or max(map(abs, origin.values()), default=0) > 1e8:
+            return self
+        return Projection.of(self.attributes | origin)
+
     def usable(self) -> bool:
         """Whether the attributes define a projection."""
         try:

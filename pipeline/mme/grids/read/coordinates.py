@@ -1,5 +1,6 @@
 """Finding a variable's horizontal coordinates in a NetCDF file, whatever they are called."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from mme.arrays import Array
+from mme.errors import MmeError
 from mme.grids.geometry.projections import Projection
 
+MOST_SOURCE_BOXES = 100_000_000
+MOST_POINTS = 20_000_000
+"""For a grid that gives each box its own coordinates, whose corners must all be held."""
 _TIME = re.compile(r"(valid_|x)?times?(_counter)?|t|year|month", re.IGNORECASE)
 _PLACES = re.compile(r"(geo_)?regions?|stations?|locations?|sites?|country|basin", re.IGNORECASE)
 _NAME = r"(nav_|x|c|t|g|grid_center_)?{}s?(_?\d+|cell)?"
@@ -40,6 +45,14 @@ def is_time(dataset: Any, dim: str) -> bool:
     return bool(_TIME.fullmatch(dim)) or " since " in units
 
 
+def check_size(shape: tuple[int, ...], most: int = MOST_SOURCE_BOXES) -> None:
+    if math.prod(shape) > most:
+        raise MmeError(
+            f"its grid has {' x '.join(f'{size:,}' for size in shape)} boxes, and its kind may have "
+            f"{most:,}. Cut or coarsen it first, as with `cdo sellonlatbox` or `cdo gridboxmean`."
+        )
+
+
 def find_coordinate(dataset: Any, variable: Any, role: str) -> Coordinate | None:
     """The variable's ``latitude`` or ``longitude``, or its projection's ``y`` or ``x``."""
     named = attribute(variable, "coordinates").split()
@@ -57,6 +70,7 @@ def find_coordinate(dataset: Any, variable: Any, role: str) -> Coordinate | None
         return None
     *_, name, dims = max(ranked)
     found = dataset.variables[name]
+    check_size(tuple(len(dataset.dimensions[dim]) for dim in dims), MOST_POINTS)
     units = attribute(found, "units").lower()
     scale = 180 / np.pi if units.startswith("rad") else 1.0
     bounds = _bounds(dataset, found, dims)

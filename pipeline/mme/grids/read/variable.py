@@ -15,10 +15,11 @@ from mme.grids.geometry.meshes import build_mesh
 from mme.grids.geometry.projections import Projection
 from mme.grids.geometry.shapes import Geometry, Rectilinear
 from mme.grids.geometry.source import SourceGrid
-from mme.grids.read.coordinates import Coordinate, find_coordinate, find_places, find_projection
+from mme.grids.read.coordinates import Coordinate, check_size, find_coordinate, find_places, find_projection
 
 UNNAMED = "domain"
 _METRES = {"km": 1e3, "kilometer": 1e3, "kilometre": 1e3, "100km": 1e5, "ft": 0.3048, "feet": 0.3048}
+_METRES |= {"foot": 0.3048, "us_survey_foot": 1200 / 3937, "us_survey_feet": 1200 / 3937, "1000m": 1e3}
 _REMEMBERED = 16
 _recent: dict[str, SourceGrid] = {}
 
@@ -75,6 +76,7 @@ def grid_from(
     notes: tuple[str, ...] = ()
     if y and x and projection:
         located = latitude and longitude and set(latitude.dims) == set(longitude.dims) == {*y.dims, *x.dims}
+        projection = projection if projection.rotated else projection.in_metres(_metres(x))
         if projection.usable():
             grid = _rows_and_columns(y, x, projection)
             if not (located and latitude and longitude):
@@ -106,6 +108,10 @@ def grid_from(
     return _rows_and_columns(rows, columns, None)
 
 
+def _metres(x: Coordinate) -> float:
+    return _METRES.get(x.units.replace(" ", "").rstrip("s"), 1.0)
+
+
 def _transposed(coordinate: Coordinate, dims: tuple[str, ...]) -> Coordinate:
     if coordinate.dims == dims:
         return coordinate
@@ -133,10 +139,11 @@ def _extremes(part: Coordinate) -> Array | None:
 
 
 def _rows_and_columns(y: Coordinate, x: Coordinate, projection: Projection | None) -> SourceGrid:
+    check_size((y.values.size, x.values.size))
     if not (np.isfinite(y.values).all() and np.isfinite(x.values).all()):
         raise MmeError("its grid has missing coordinates. Repair them, or download the file again.")
     angular = projection is None or projection.rotated
-    scale = 1.0 if angular else _METRES.get(x.units.replace(" ", "").rstrip("s"), 1.0)
+    scale = 1.0 if angular else _metres(x)
     steps = [np.median(np.abs(np.diff(part.values))) for part in (y, x) if part.values.size > 1]
 
     def axis(part: Coordinate, role: str, closed: bool = False) -> tuple[Axis, Array, str]:

@@ -10,7 +10,7 @@ from scipy import sparse
 from mme.arrays import Array
 from mme.errors import MmeError, warn
 from mme.grids.geometry import sphere
-from mme.grids.geometry.extents import GLOBE, Box
+from mme.grids.geometry.extents import GLOBE, Box, extent_of
 from mme.grids.geometry.shapes import Geometry, Mesh, Rectilinear
 from mme.grids.geometry.source import SourceGrid
 from mme.grids.read.variable import UNNAMED
@@ -28,6 +28,15 @@ class Area:
     """On the unit sphere."""
     required: bool = True
     """Whether a source must cover most of the area to have a mean there."""
+
+    @property
+    def extent(self) -> Box:
+        if self.outline is None:
+            return GLOBE
+        if isinstance(self.outline, Rectilinear | Mesh):
+            return extent_of(self.outline)
+        west, south, east, north = self.outline.bounds
+        return Box(west, east, *np.degrees(np.arcsin(np.clip([south, north], -1, 1))))
 
     def within(self, geometry: Geometry) -> Array:
         """The part of each box's area that lies in this one."""

@@ -1,6 +1,7 @@
 """Area means as a target: a domain, the two hemispheres or regions."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,9 @@ from mme.grids.targets.grid import NOTHING_OBSERVED, Seen, Target, missed, scale
 from mme.grids.targets.layouts import Layout
 from mme.grids.weights.operator import Operator, enough
 
+TOTAL_AREA = 1e12
+"""Totals are per this many square metres: a million square kilometres."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeanTarget(Target):
@@ -31,6 +35,12 @@ class MeanTarget(Target):
     @property
     def space(self) -> xr.Dataset:
         return region_space(self.names, self.sizes * EARTH_RADIUS**2)
+
+    @cached_property
+    def _within_layout(self) -> sparse.csr_array:
+        """Every source that passes through the layout shares this, and a mask's grid is fine."""
+        assert self.layout is not None
+        return areas_within(self.areas, self.layout.geometry)
 
     def keep_observed(self, seen: Seen) -> Target:
         gridded = [(grid, grid.geometry, present) for grid, present in seen if grid.geometry is not None]
@@ -58,7 +68,7 @@ class MeanTarget(Target):
         settings = self.settings
         layout, shares = self._route(geometry)
         through = layout.geometry if layout else geometry
-        weights = areas_within(self.areas, through)
+        weights = self._within_layout if layout else areas_within(self.areas, geometry)
         if shares is not None:
             weights = sparse.csr_array(weights.multiply(shares))
         onward = sparse.eye_array(geometry.size, format="csr")
@@ -76,7 +86,14 @@ class MeanTarget(Target):
         weights = scaled_rows(weights, covered / np.where(totals > 0, totals, np.inf))
         # Observations with gaps still have an area mean, unless the user sets a limit.
         threshold, pooled = settings.min_coverage or 0.0, settings.average == "hemispheres"
-        return self._finish(grid, [weights], threshold, pooled=pooled, notes=notes + coverage_notes)
+        scales = None
+        if settings.total:
+            # The two hemispheres are averaged, so each counts twice.
+            sizes = np.divide(totals, covered, out=np.ones_like(totals), where=covered * totals > 0)
+            scales = sizes * (1 + pooled) * EARTH_RADIUS**2 / TOTAL_AREA
+        return self._finish(
+            grid, [weights], threshold, pooled=pooled, notes=notes + coverage_notes, scales=scales
+        )
 
     def _route(self, source: Geometry) -> tuple[Layout | None, Array | None]:
         """The grid on which areas and the mask meet (None for the source's own), and the mask there."""
@@ -102,5 +119,8 @@ class MeanTarget(Target):
             return np.ones_like(covered), ()
         partial = np.flatnonzero(usable & (covered < 0.98))
         parts = listing(f"{self.areas[index].name} ({100 * covered[index]:.2g}%)" for index in partial)
-        notes = (f"the grid covers only part of {parts}, and the mean is over that part",) if parts else ()
+        result = "total" if settings.total else "mean"
+        notes = (
+            (f"the grid covers only part of {parts}, and the {result} is over that part",) if parts else ()
+        )
         return covered * usable, notes

@@ -14,6 +14,7 @@ from mme.errors import MmeError, listing, warn
 from mme.grids.geometry.extents import GLOBE, Box
 from mme.grids.settings import REGION_SETS
 from mme.grids.targets.outlines import closed_ring, equal_area, on_one_turn
+from mme.grids.targets.sets import defined_regions
 
 _NAME_COLUMNS = ("name", "region", "label", "acronym", "abbrev", "abbrevs", "admin", "name_en")
 _AREAS = ("Polygon", "MultiPolygon")
@@ -25,10 +26,7 @@ Features = tuple[list[Any], Sequence[Mapping[str, Any]], str | None]
 def load_regions(source: Any, domain: Box | None) -> dict[str, Any]:
     """Each region's part of the domain, as a polygon in the plane of longitude and sine of latitude."""
     if source in REGION_SETS:
-        import regionmask
-
-        defined = getattr(regionmask.defined_regions, source)
-        outlines = dict(zip(defined.abbrevs, map(equal_area, defined.polygons), strict=True))
+        outlines = {name: equal_area(shape) for name, shape in defined_regions(source).items()}
     else:
         outlines = _from_file(Path(source))
     if domain is not None and domain != GLOBE:

@@ -30,6 +30,8 @@ class Operator:
     pooled: bool = False
     """Whether the result is the plain mean of the outputs."""
     notes: tuple[str, ...] = ()
+    scales: Array | None = None
+    """For totals, what turns each output's weights into areas. A missing value then adds nothing."""
 
     @property
     def window_shape(self) -> tuple[int, ...]:
@@ -39,7 +41,7 @@ class Operator:
     def key(self) -> str:
         matrices = [m for m in (self.weights, self.fallback) if m is not None]
         parts = [(matrix.data, matrix.indices, matrix.indptr) for matrix in matrices]
-        return digest(parts, self.threshold, self.window, self.shape, self.pooled)
+        return digest(parts, self.threshold, self.window, self.shape, self.pooled, self.scales)
 
     def cut(self, values: Array) -> Array:
         """The window of values on the whole source grid."""
@@ -81,7 +83,8 @@ class Operator:
 
     def _mean(self, weights: sparse.csr_array, values: Array, present: Array) -> Array:
         covered = weights @ present
-        return (weights @ values) / np.where(enough(covered, self.threshold), covered, np.nan)
+        divisor = covered if self.scales is None else 1 / self.scales[:, None]
+        return (weights @ values) / np.where(enough(covered, self.threshold), divisor, np.nan)
 
 
 def enough(covered: Array, threshold: float) -> Array:

@@ -19,6 +19,9 @@ from mme.grids.read.variable import grid_from
 from mme.grids.weights.conservative import conservative_weights
 from mme.grids.weights.interpolation import within_source
 
+_ALIKE = 0.1
+"""Two programs' conservative weights differ by less than this, summed over a row."""
+
 
 class _Names(NamedTuple):
     """What a format calls its variables. Pairs are latitude then longitude."""
@@ -150,10 +153,14 @@ def file_weights(paths: Sequence[str], geometry: Geometry, grid: SourceGrid) -> 
             target = _target_boxes(dataset, names, geometry)
             if min(rows.min(), columns.min()) < 0 or rows.max() >= len(target):
                 raise MmeError("it numbers boxes that the target grid lacks. Check --grid and --domain.")
-            weights *= _coverage(dataset, geometry, grid.geometry)[target[rows]]
             kept = (target[rows] >= 0) & (source[columns] >= 0) & np.isfinite(weights) & (weights != 0)
             places = target[rows[kept]], source[columns[kept]]
-            return sparse.csr_array((weights[kept], places), shape=(geometry.size, grid.geometry.size))
+            matrix = sparse.csr_array((weights[kept], places), shape=(geometry.size, grid.geometry.size))
+            if matrix.nnz:
+                factors = _coverage(matrix, attribute(dataset, "map_method").lower(), geometry, grid.geometry)
+                matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+                matrix.eliminate_zeros()
+            return matrix
     return None
 
 
@@ -168,13 +175,21 @@ def _target_boxes(dataset: Any, names: _Names, geometry: Geometry) -> Array:
     return np.where(np.isin(np.arange(len(boxes)), first), boxes, -1)
 
 
-def _coverage(dataset: Any, target: Geometry, source: Geometry) -> Array:
-    """What to scale each row by, so that it sums to the share of its box that the source covers."""
-    method = attribute(dataset, "map_method").lower()
-    if "conserv" in method and attribute(dataset, "normalization") == "fracarea":
+def _coverage(weights: sparse.csr_array, method: str, target: Geometry, source: Geometry) -> Array:
+    """What to scale each row by, so that it sums to the share of its box that the source covers.
+
+    xESMF names no method and ESMF may name the wrong one, so the weights themselves are the evidence.
+    """
+    sums = weights.sum(axis=1)
+    given = sums != 0
+    if ("conserv" in method or not method) and (sums[given] < 1 - 1e-4).any():
+        return np.ones(target.size)
+    if "conserv" in method or (not method and np.diff(weights.indptr).max() > 1):
         # The file's own fractions will not do: CDO writes 1 for a box that the source only touches.
-        return conservative_weights(target, source).sum(axis=1)
-    if "nearest" in method or "distance" in method:
-        # These methods give a value to every box, however far outside the source it is.
-        return within_source(target, source)
-    return np.ones(target.size)
+        exact = conservative_weights(target, source).multiply(abs(weights).sum(axis=0) > 0)
+        covered = exact.sum(axis=1)
+        apart = abs(exact.multiply(1 / np.where(covered > 0, covered, np.inf)[:, None]) - weights).sum(axis=1)
+        if method or np.median(apart[given]) < _ALIKE:
+            return covered
+    # Nearest neighbours and extrapolation give a value to every box, however far outside the source it is.
+    return within_source(target, source)

@@ -48,6 +48,8 @@ def run_ingest(paths: Sequence[str], settings: IngestSettings, execution: Execut
         compare_runs(results["models"], inputs.quantity, ledger)
         ledger.tell()
         ensemble = assemble(inputs, season, destination, results, settings.obs_climatology, families)
+    if settings.space.total:
+        ensemble.attrs["area_statistic"] = "total"
     if ledger.left_out:
         ensemble.attrs["left_out"] = as_lines(ledger.left_out)
     chosen = {"var": inputs.quantity.variable, "scenario": inputs.scenario or None, "season": season}

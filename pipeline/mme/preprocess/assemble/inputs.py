@@ -8,6 +8,7 @@ from mme.execution.settings import Execution
 from mme.formats.ensemble import Quantity
 from mme.preprocess.assemble.anomalies import presume_anomaly
 from mme.preprocess.assemble.plan import conversion_for
+from mme.preprocess.assemble.totals import as_totals, total_of
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
 from mme.preprocess.choose.overrides import Cast, is_named, settle_units, units_in_force
@@ -78,6 +79,9 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
     holdings = _interpret(scans, variable, settings, ledger)
     lost_climatology = isinstance(settings.obs_climatology, str) and not holdings["climatology"]
     ledger.stop_for_faults(hopeless=not holdings["models"] or lost_climatology)
+    if settings.space.total:
+        holdings = as_totals(holdings)
+        return Inputs(holdings, total_of(_quantity(holdings, variable)), scenario)
     return Inputs(holdings, _quantity(holdings, variable), scenario)
 
 
