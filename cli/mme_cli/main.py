@@ -20,6 +20,7 @@ COMMANDS = (
     "fit",
     "project",
     "validate",
+    "sensitivity",
     "inspect",
     "plot",
     "report",

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mme.mimics.api import fit
     from mme.preprocess.api import ingest, inspect
     from mme.reports.api import report
+    from mme.sweeps.api import sensitivity
     from mme.synthetic.api import sample
     from mme.validation.api import validate
 
@@ -33,6 +34,7 @@ __all__ = [
     "report",
     "sample",
     "save",
+    "sensitivity",
     "simulate",
     "validate",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "report": "mme.reports.api",
     "sample": "mme.synthetic.api",
     "save": "mme.formats.files",
+    "sensitivity": "mme.sweeps.api",
     "simulate": "mme.impacts.api",
     "validate": "mme.validation.api",
 }

@@ -17,7 +17,7 @@ STAGES = [
     {"mimics"},
     {"methods"},
     {"validation"},
-    {"impacts", "synthetic"},
+    {"impacts", "sweeps", "synthetic"},
     {"figures"},
     {"reports", "exports"},
     {"study"},

@@ -22,6 +22,7 @@ def outputs(tmp_path_factory):
     files = {"ensemble": mme.ingest(sample / "models", obs=sample / "observations", grid=sample / "truth.nc")}
     files["fit"] = mme.fit(files["ensemble"])
     files["projected"] = mme.project(files["fit"], exceed=0)
+    files["sensitivity"] = mme.sensitivity(files["fit"], leave_out="nothing")
     files["budget"] = mme.budget(files["fit"])
     files["simulation"] = mme.simulate(files["projected"], draws=2)
     files["skill"] = mme.validate(files["ensemble"], method="unconstrained")
@@ -34,7 +35,8 @@ def outputs(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", ["ensemble", "fit", "projected", "budget", "simulation", "skill", "regions", "yearly"]
+    "name",
+    ["ensemble", "fit", "projected", "budget", "sensitivity", "simulation", "skill", "regions", "yearly"],
 )
 def test_no_cf_error(name, outputs):
     suite = CheckSuite()

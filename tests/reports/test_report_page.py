@@ -62,7 +62,7 @@ def written(run, tmp_path_factory):
 def test_the_page_is_self_contained_and_names_stay_text(written):
     read = Page(written.read_text(encoding="utf-8"))
     assert not {"script", "link", "i", "iframe"} & {tag for tag, _ in read.elements}
-    assert [figure["class"] for figure in read.named("figure")] == ["relationship", "fan"]
+    assert [figure["class"] for figure in read.named("figure")] == ["relationship", "fan", "residuals"]
     for image in read.named("img"):
         pixels = imread(io.BytesIO(base64.b64decode(image["src"].removeprefix("data:image/png;base64,"))))
         assert pixels.std() > 0.05 and "Synthetic data" in image["alt"]
@@ -86,7 +86,7 @@ def test_a_browser_runs_nothing_from_the_names(written, tmp_path):
     built = Page(
         subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=300).stdout
     )
-    assert built.text.strip().startswith(HOSTILE) and len(built.named("img")) == 2
+    assert built.text.strip().startswith(HOSTILE) and len(built.named("img")) == 3
 
 
 def test_the_headline_gives_the_change_and_its_interval(words_only):
@@ -123,7 +123,7 @@ def test_any_mix_of_files_is_sorted_into_studies(words_only):
     read = words_only(*study(), rain.posterior, skill_of(), joint_posterior(), rain.ensemble, at="r1")
     assert len(read.named("article")) == 3
     assert [figure["class"] for figure in read.named("figure")] == [
-        *("change", "relationship", "fan", "models", "skill", "calibration"),
+        *("change", "relationship", "fan", "models", "residuals", "skill", "calibration"),
         *("change", "density", "fan"),
         *("change", "density", "joint"),
     ]

@@ -12,7 +12,8 @@ from mme_cli.options import common, showing
 @click.option(
     "--figure",
     metavar="NAME",
-    help="change, density, relationship, fan, joint, budget, models, skill, calibration or simulation.  "
+    help="change, density, relationship, fan, joint, budget, models, skill, calibration, "
+    "simulation, residuals, sensitivity, trace or weights.  "
     "[default: the one that suits the files]",
 )
 @showing.at

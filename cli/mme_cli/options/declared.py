@@ -12,12 +12,12 @@ from mme.declaring import Entry
 from mme_cli.options.common import Decorator, group
 
 
-def options_of(entries: Iterable[Entry]) -> Decorator:
+def options_of(entries: Iterable[Entry], but: Iterable[str] = ()) -> Decorator:
     takers: dict[str, dict[str, Field[Any]]] = defaultdict(dict)
     for entry in entries:
         for field in fields(entry.options_class):
             takers[field.name][entry.name] = field
-    return group(*(_option(name, found) for name, found in takers.items()))
+    return group(*(_option(name, found) for name, found in takers.items() if name not in but))
 
 
 def options_from(declared: Iterable[Field[Any]]) -> Decorator:

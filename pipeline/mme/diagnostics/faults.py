@@ -16,6 +16,7 @@ from mme.formats.ensemble import model_index
 from mme.formats.fit import Periods
 from mme.formats.timeline import holds_period_means, steps_within
 
+FAULTY = "These models look faulty"
 _PLACES, _ROWS_TRIED = 9, 12
 _LEAST_STEPS, _LEAST_RUNS, _LEAST_FOR_COMMON, _LEAST_MODELS = 20, 3, 5, 8
 _JUMP, _STRAY, _OUTLIER = 6.0, 8.0, 10.0
@@ -47,13 +48,18 @@ def review_runs(ensemble: xr.Dataset, periods: Periods, used: Array) -> None:
             faults += _jumps(steps / noise[index, None], years[1:])
             faults += _strays(means, noise[index] / np.sqrt(2), index, periods)
         faults += _outliers(means, _median(noise, 0) / np.sqrt(2), index)
-    first: dict[str, str] = {}
-    for run, fault in faults:
-        first.setdefault(names[index[run]], fault.format(ensemble["member"].values[run]).strip())
-    if first:
+    told = []
+    for model in sorted({index[run] for run, _ in faults}):
+        own = [(ensemble["member"].values[run], fault) for run, fault in faults if index[run] == model]
+        member, fault = own[0]
+        more = dict.fromkeys(other for other, why in own if other != member and "{}" in why)
+        told.append(
+            f"{names[model]} ({fault.format(member).strip()}{f'; also {listing(more, 3)}' if more else ''})"
+        )
+    if told:
         warn(
-            f"These models look faulty: {listing(f'{name} ({first[name]})' for name in sorted(first))}. "
-            "Check their files, or leave them out with `mme ingest --exclude MODEL` or MODEL/MEMBER."
+            f"{FAULTY}: {listing(told)}. Check their files, or leave them out with "
+            "`mme ingest --exclude MODEL` or MODEL/MEMBER."
         )
 
 
@@ -99,7 +105,7 @@ def _own_steps(values: Array, years: Array, index: Array) -> Array:
     """Changes from step to step, less what the models share: volcanoes and the seasons."""
     steps = np.diff(values, axis=1)
     steps[:, np.diff(years) > 1] = np.nan
-    models = _by_model(steps, index)
+    models = np.stack([masked_mean(steps[index == model], axis=0) for model in range(index.max() + 1)])
     return steps - np.where(np.isfinite(models).sum(axis=0) >= _LEAST_FOR_COMMON, _median(models, 0), 0)
 
 

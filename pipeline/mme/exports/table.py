@@ -18,7 +18,12 @@ from mme.formats.status import Status
 from mme.methods.output.years import UNBOUNDED
 from mme.tables.writing import write_csv
 
-BY = {"posterior": ("place", "year", "model"), "skill": ("method", "place", "model"), "budget": ("place",)}
+BY = {
+    "posterior": ("place", "year", "model"),
+    "skill": ("method", "place", "model"),
+    "budget": ("place",),
+    "sensitivity": ("place",),
+}
 """What a row can stand for; the first is the default."""
 _SPREAD = {"quantile": "q", "threshold": "above_", "test": "", "factor": "x"}
 """Dims that become several columns, and what goes before each label."""
@@ -35,7 +40,7 @@ def export(source: PathLike, output: PathLike, by: str | None = None) -> int:
         if by not in BY[kind]:
             raise MmeError(f"--by must be one of {', '.join(BY[kind])} for a {kind} file, not {by!r}.")
         space = space_dims(dataset) if kind != "skill" or by == "place" else ()
-        leading = ("method",) if kind == "skill" else ()
+        leading = {"skill": ("method",), "sensitivity": ("case",)}.get(kind, ())
         dims = tuple(dict.fromkeys([*leading, *space, *([_DIMS[by]] if by in _DIMS else [])]))
         values = dict(_columns(dataset, dims))
         if not values:
@@ -100,4 +105,6 @@ def _context(dataset: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:
     for name in ("method", "synthetic"):
         if dataset.attrs.get(name) and name not in dims:
             context[name] = np.array("yes" if name == "synthetic" else dataset.attrs[name], dtype=object)
+    if "case_method" in dataset.variables:
+        context["method"] = _spread_out(dataset["case_method"], dims)
     return context

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from mme.errors import MmeError, listing, warn
 from mme.figures.charts import budget, change, fans, fields, joint, relationship, simulations, skill, sources
+from mme.figures.checks import residuals, samplers, sensitivity
 from mme.figures.inputs import KINDS, Inputs, mismatch
 from mme.figures.places import is_grid
 from mme.figures.style import SETTINGS
@@ -85,6 +86,34 @@ FIGURES = {
     ),
     "skill": Entry(skill.draw_skill, "a skill file, from `mme validate`", _SKILL, ("skill",)),
     "calibration": Entry(skill.draw_calibration, "a skill file, from `mme validate`", _SKILL, ("skill",)),
+    "residuals": Entry(
+        residuals.draw_residuals,
+        "a fit of years or months, made by this release",
+        _holds("fit", "observed_residual"),
+        ("fit",),
+        True,
+    ),
+    "sensitivity": Entry(
+        sensitivity.draw_sensitivity,
+        "a file from `mme sensitivity`",
+        _holds("sensitivity", "judgement"),
+        ("sensitivity",),
+        True,
+    ),
+    "trace": Entry(
+        samplers.draw_trace,
+        "a posterior from a sampled method with --save-draws",
+        lambda inputs: any(map(samplers.traced, inputs.of("posterior"))),
+        ("posterior",),
+        True,
+    ),
+    "weights": Entry(
+        samplers.draw_weights,
+        "a posterior from --method shared-drift, with draws and without --laplace",
+        _holds("posterior", "cumulative_weight"),
+        ("posterior",),
+        True,
+    ),
 }
 
 
@@ -92,7 +121,7 @@ def choose(inputs: Inputs) -> str:
     """The figure that says most about these files."""
     lead = inputs.lead
     kind, local = kind_of(lead), inputs.at is not None or lead["cell_area"].size == 1
-    if kind in ("skill", "budget", "simulation"):
+    if kind in ("skill", "budget", "simulation", "sensitivity"):
         return kind
     if kind != "posterior":
         return "models" if is_grid(lead) and not local else "relationship" if kind == "fit" else "fan"
@@ -125,7 +154,7 @@ def check_figure(name: str, inputs: Inputs) -> None:
         raise MmeError(f"The {name} figure needs {entry.needs}. {remedy}")
     unused = [dataset for dataset in inputs.datasets if kind_of(dataset) not in entry.uses]
     for kind in entry.uses:
-        if kind != "posterior" and name not in ("fan", "joint"):
+        if (kind != "posterior" and name not in ("fan", "joint")) or name in ("trace", "weights"):
             unused += inputs.of(kind)[1:]
     if name == "fan":
         unused += [one for kind in entry.uses for one in inputs.of(kind) if not fans.comparable(lead, one)]

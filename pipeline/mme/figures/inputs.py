@@ -15,7 +15,7 @@ from mme.formats.paths import PathLike, check_writable
 from mme.formats.space import space_dims
 from mme.methods.output.older import up_to_date
 
-KINDS = ("posterior", "skill", "budget", "simulation", "fit", "ensemble")
+KINDS = ("posterior", "skill", "budget", "sensitivity", "simulation", "fit", "ensemble")
 """In the order in which they decide what is drawn."""
 _SUBJECT = ("variable", "season", "scenario")
 _PERIODS = ("historical_period", "future_period")

@@ -15,7 +15,16 @@ from mme.formats.timeline import any_years
 
 Source = xr.Dataset | PathLike
 
-VERSIONS = {"ensemble": 1, "fit": 1, "posterior": 1, "skill": 1, "simulation": 1, "budget": 1, "shard": 1}
+VERSIONS = {
+    "ensemble": 1,
+    "fit": 1,
+    "posterior": 1,
+    "skill": 1,
+    "simulation": 1,
+    "budget": 1,
+    "sensitivity": 1,
+    "shard": 1,
+}
 _MADE_BY = {
     "ensemble": "mme ingest",
     "fit": "mme fit",
@@ -23,12 +32,14 @@ _MADE_BY = {
     "skill": "mme validate",
     "simulation": "mme simulate",
     "budget": "mme budget",
+    "sensitivity": "mme sensitivity",
     "shard": "--shard",
 }
 _ESSENTIAL = {
     "ensemble": ("simulated", "model", "member", "year", "first_year", "last_year", "cell_area"),
     "fit": ("status", "model", "cell_area"),
     "posterior": ("status", "change_mean", "cell_area"),
+    "sensitivity": ("change_mean", "change_quantile", "judgement", "choice", "case_method", "cell_area"),
 }
 _CHUNK_BYTES = 2**18
 

@@ -109,6 +109,8 @@ def _setting(name: str, value: object) -> str:
 
 def _checks(posterior: xr.Dataset, study: Inputs) -> Iterator[str]:
     method = str(posterior.attrs["method"])
+    if checked := posterior.attrs.get("residual_checks"):
+        yield f"Residuals were put to the Ljung-Box, Jarque-Bera and Breusch-Pagan tests ({checked})."
     for skill in study.of("skill"):
         if mismatch(posterior, skill) or method not in skill["method"].values:
             continue

@@ -19,6 +19,7 @@ from mme.reports.assumptions import assumptions
 from mme.reports.headline import headline
 from mme.reports.markup import Html, bullets, join, section, tag
 from mme.reports.methods import methods_and_references
+from mme.reports.trust import residual_table, sweep_in_words
 from mme.version import VERSION
 
 _DPI = 150
@@ -37,7 +38,13 @@ _CAPTIONS = {
     "calibration": "Where the left-out changes fell in the predicted distributions. Level bars are ideal: "
     "a U means intervals that are too narrow, and a hump too wide.",
     "simulation": "Series drawn from the posterior, with the weather of single years.",
+    "residuals": "What the mimic leaves unexplained should look like independent, normal noise of one size.",
+    "sensitivity": "The change and its 90 % interval when one judgement at a time is altered.",
+    "trace": "Chains that agree overlap, and have level histograms of their ranks.",
+    "weights": "The nearer the weights are to equal, the better the draws stand for the posterior.",
 }
+_CHECKS = ("residuals", "sensitivity", "trace", "weights")
+"""Figures that have sections of their own."""
 
 
 def build_page(inputs: Inputs, title: str | None) -> str:
@@ -121,6 +128,18 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
     budgets = [
         part for one in study.of("budget") for part in (records.budget(one), _figure("budget", Inputs([one])))
     ]
+    misfit, sweeps = [], []
+    for fit in study.of("fit"):
+        if told := residual_table(fit):
+            misfit += [*told, _figure("residuals", replace(study, datasets=[fit]))]
+    for sweep in study.of("sensitivity"):
+        sweeps += [sweep_in_words(sweep), _figure("sensitivity", replace(study, datasets=[sweep]))]
+    samplers = [
+        _figure(name, own)
+        for own in (replace(study, datasets=[one]) for one in posteriors)
+        for name in ("trace", "weights")
+        if catalogue.FIGURES[name].possible(own)
+    ]
     return [
         *parts,
         *records.cautions(study),
@@ -128,7 +147,9 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
         section("Uncertainty budget", budgets),
         section("Models and runs", records.sources(study)),
         section("Assumptions", assumptions(study.datasets)),
-        section("Flags and convergence", records.convergence(study)),
+        section("Does the mimic fit?", misfit),
+        section("Flags and convergence", [*records.convergence(study), *samplers]),
+        section("How much the judgements matter", sweeps),
         section("Validation", validation),
         section("Warnings", records.notes(study)),
         section("How this was made", records.commands(study)),
@@ -140,7 +161,7 @@ def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, In
     shown = replace(study, datasets=[*study.of("posterior"), *study.of("fit"), *study.of("ensemble")])
     if shown.datasets:
         possible = [name for name, entry in catalogue.FIGURES.items() if entry.possible(shown)]
-        skipped = {"joint"} | ({"change"} if shown.lead["cell_area"].size == 1 else set())
+        skipped = {"joint", *_CHECKS} | ({"change"} if shown.lead["cell_area"].size == 1 else set())
         if "relationship" in possible:
             skipped.add("density")
         if not shown.of("ensemble") and "trend_mean" not in shown.lead:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mme.arrays import Array
+from mme.diagnostics.faults import FAULTY
 from mme.figures.charts.budget import gains, shares
 from mme.figures.charts.skill import ranked
 from mme.figures.inputs import Inputs
@@ -135,6 +136,7 @@ def cautions(inputs: Inputs) -> list[Html]:
             messages.append(
                 f"{name}: {flagged.size:,} of {status.size:,} results are flagged ({describe(flagged)})."
             )
+        messages += [note for note in lines_of([posterior], "notes") if note.startswith(FAULTY)]
         if caution := overconfidence(posterior, str(posterior.attrs.get("method"))):
             messages.append(caution)
         for skill in inputs.of("skill"):

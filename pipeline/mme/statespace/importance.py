@@ -26,6 +26,8 @@ class Draws(NamedTuple):
     ess: Array
     pareto_k: Array
     degenerate: Array
+    cumulative: Array
+    """The weight of as many of the heaviest draws as `heaviest` gives."""
 
 
 def antithetic(streams: Array, squared_radii: Array, size: int) -> Array:
@@ -79,7 +81,14 @@ def importance_draws(
         [np.searchsorted(*pair) for pair in zip(weights.cumsum(axis=1), positions, strict=True)]
     )
     resampled = np.take_along_axis(theta, np.minimum(chosen, count - 1)[..., None], axis=1)
-    return Draws(resampled, _effective_size(weights), pareto_shape(weights), _degenerate(weights))
+    cumulative = np.sort(weights, axis=1)[:, ::-1].cumsum(axis=1)[:, heaviest(draws) - 1]
+    return Draws(resampled, _effective_size(weights), pareto_shape(weights), _degenerate(weights), cumulative)
+
+
+def heaviest(draws: int) -> Array:
+    """Counts of draws that trace the cumulative weight, closely where it is steep."""
+    count = 2 * len(_levels(draws))
+    return np.unique(np.rint([*np.geomspace(1, count, 20), *np.linspace(1, count, 11)]).astype("int32"))
 
 
 def _effective_size(weights: Array) -> Array:

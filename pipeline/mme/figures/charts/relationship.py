@@ -130,7 +130,7 @@ def _regression(axes: Axes, past: Array, change: Array, bounds: Bounds) -> None:
     slope = offsets @ change / (offsets @ offsets)
     variance = ((change - change.mean() - slope * offsets) ** 2).sum() / (count - 2)
     limits = axes.get_xlim()
-    along = np.linspace(*np.clip(limits, bounds.low, bounds.high), 50)
+    along = np.linspace(max(limits[0], bounds.low), min(limits[1], bounds.high), 50)
     line = change.mean() + slope * (along - past.mean())
     leverage = 1 / count + (along - past.mean()) ** 2 / (offsets @ offsets)
     reach = special.stdtrit(count - 2, 0.95) * np.sqrt(variance * (1 + leverage))

@@ -1,5 +1,6 @@
 """The state-space ensemble model's own posterior (Chandler, Barnes & Brierley 2023, 4.2 to 4.4)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,7 @@ from mme.methods.yearly.job import Boxes, Setting, yearly_job
 from mme.methods.yearly.summaries import summarise_consensus, summarise_paths, summarise_student
 from mme.sampling.streams import make_streams
 from mme.statespace.batches import batches, fill
-from mme.statespace.importance import importance_draws, laplace_draws
+from mme.statespace.importance import heaviest, importance_draws, laplace_draws
 from mme.statespace.kalman.smoother import CONSENSUS, REALITY, smooth
 from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE, with_unused
 from mme.statespace.problem import Problem, problems
@@ -29,20 +30,24 @@ from mme.statespace.trends import smooth_boxes
 def plan(fit: xr.Dataset, options: DriftOptions, request: Request) -> Job:
     if options.laplace and not options.draws:
         warn("--laplace has no effect with --draws 0.")
-    extra = {}
+    extra, coords = {}, {}
     if options.draws and not options.laplace:
         extra = {
             "ess": Field((), "effective sample size of the importance weights", "1"),
             "pareto_k": Field((), "shape of the tail of the importance weights; unreliable above 0.7", "1"),
+            "cumulative_weight": Field(("heaviest",), "weight of the heaviest draws", "1", "float32"),
         }
+        coords["heaviest"] = ("heaviest", heaviest(options.draws), {"long_name": "draws", "units": "1"})
     seconds = 3e-3 + 1e-5 * options.draws * fit.sizes["model"]
-    return yearly_job(
+    job = yearly_job(
         with_shared_error(fit, options.obs_sd),
         request,
         partial(shared_drift, options=options, kinship=kinship_of(fit, count_models=options.count_models)),
         extra,
         seconds,
+        {dim: len(values) for dim, values, _ in coords.values()},
     )
+    return replace(job, constants=job.constants.assign_coords(coords))
 
 
 def shared_drift(
@@ -88,12 +93,13 @@ def _over_draws(boxes: Boxes, problem: Problem, setting: Setting, options: Drift
     if options.laplace:
         points = laplace_draws(boxes.estimate, boxes.cov, options.draws, streams)
     else:
-        points, ess, shape, degenerate = importance_draws(
+        points, ess, shape, degenerate, cumulative = importance_draws(
             problem, used, boxes.prior, boxes.estimate, boxes.cov, options.draws, streams
         )
         results = {
             "ess": ess,
             "pareto_k": shape,
+            "cumulative_weight": cumulative,
             "status": np.where(degenerate, Status.WEIGHTS_DEGENERATE, 0),
         }
     theta = with_unused(points, used)

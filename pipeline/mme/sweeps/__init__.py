@@ -1,0 +1,1 @@
+"""How much the judgements behind a posterior matter."""
