@@ -10,6 +10,7 @@ from mme.errors import MmeError, MmeWarning
 from mme.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from mme.exports.api import export
     from mme.figures.api import plot
     from mme.formats.files import save
     from mme.impacts.api import budget, simulate
@@ -26,6 +27,7 @@ __all__ = [
     "MmeWarning",
     "__version__",
     "budget",
+    "export",
     "fit",
     "ingest",
     "inspect",
@@ -42,6 +44,7 @@ __all__ = [
 # Loaded on first use, so that `mme --help` does not wait for numpy.
 _HOMES = {
     "budget": "mme.impacts.api",
+    "export": "mme.exports.api",
     "fit": "mme.mimics.api",
     "ingest": "mme.preprocess.api",
     "inspect": "mme.preprocess.api",

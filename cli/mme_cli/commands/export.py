@@ -12,16 +12,24 @@ from mme_cli.options import common
     metavar="place|year|model|method",
     help="What a row stands for.  [default: place, or method for a skill file]",
 )
+@click.option(
+    "--at",
+    metavar="[NAME=]LAT,LON|REGION",
+    multiple=True,
+    help="A place to give a row to, such as Oslo=59.9,10.8. Repeatable.  [default: all]",
+)
 @common.group(common.output("table.csv"), common.quiet, common.config)
-def command(file: str, by: str | None, output: str, quiet: bool) -> None:
-    """Write a posterior, a budget or a skill file as a CSV table.
+def command(file: str, by: str | None, at: tuple[str, ...], output: str, quiet: bool) -> None:
+    """Write a posterior, a budget or a skill file as a CSV table or, named .tif, as a GeoTIFF.
 
     \b
-    Example:
-      mme export posterior.nc -o table.csv
+    Examples:
+      mme export posterior.nc --at Oslo=59.9,10.8 --at Nuuk=64.2,-51.7 -o places.csv
+      mme export posterior.nc -o change.tif
     """
-    from mme.exports.table import export
+    from mme.exports.api import export
+    from mme.exports.geotiff import SUFFIXES
 
-    rows = export(file, output, by)
+    rows = len(export(file, output, by=by, at=at))
     if not quiet:
-        click.echo(f"{output}: {rows:,} row(s)")
+        click.echo(f"{output}: " + ("a GeoTIFF" if output.lower().endswith(SUFFIXES) else f"{rows:,} row(s)"))

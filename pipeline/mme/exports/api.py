@@ -1,0 +1,50 @@
+"""`mme.export`."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+
+from mme.errors import MmeError
+from mme.exports.geotiff import SUFFIXES, write_geotiff
+from mme.exports.table import BY, at_places, row_dims, table_of
+from mme.figures.inputs import open_files
+from mme.figures.places import At
+from mme.formats.files import Source, open_file
+from mme.formats.paths import PathLike, check_writable
+from mme.tables.writing import write_csv
+
+
+def export(
+    file: Source,
+    output: PathLike | None = None,
+    *,
+    by: str | None = None,
+    at: At | Sequence[At] | Mapping[str, At] | None = None,
+) -> pd.DataFrame:
+    """A posterior, or a budget, skill or sensitivity file, as a table, written to ``output`` if that is given.
+
+    An ``output`` that ends in ``.tif`` is a GeoTIFF with a band for each column; any other is CSV.
+    ``at`` keeps only some places: regions, points such as ``"59.9,10.8"``, or named ones.
+
+    Examples
+    --------
+    >>> table = mme.export("posterior.nc", at={"Oslo": (59.9, 10.8)})  # doctest: +SKIP
+    """
+    is_map = output is not None and Path(output).suffix.lower() in SUFFIXES
+    if output is not None:
+        check_writable(output, (file,) if isinstance(file, str | Path) else ())
+    with ExitStack() as opened:
+        dataset = open_file(file, *BY)
+        (dataset,) = open_files([dataset if dataset is file else opened.enter_context(dataset)], None, opened)
+        chosen = at_places(dataset, at)
+        if is_map and chosen is not dataset:
+            raise MmeError("--at gives a table, and a GeoTIFF holds the whole grid. Name the output .csv.")
+        dims = row_dims(chosen, by, with_places=is_map or chosen is not dataset)
+        table = table_of(chosen, dims)
+        if output is not None and is_map:
+            write_geotiff(output, dataset, dims)
+        elif output is not None:
+            write_csv(output, list(table), zip(*(table[name].to_numpy() for name in table), strict=True))
+    return table
