@@ -101,6 +101,7 @@ def test_sea_ice_area_from_percentages_and_fractions_beside_a_table(tmp_path, op
     paths = [
         field_file(tmp_path / "A.nc", "siconc", "%", 80),
         field_file(tmp_path / "B.nc", "siconc", "1", 0.8),
+        field_file(tmp_path / "mislabelled.nc", "siconc", "1", 80),
     ]
     (tmp_path / "extent.csv").write_text("year,area (km2)\n2000,9000000")
     ensemble = mme.ingest(paths, obs=tmp_path / "extent.csv", total=True, **options)

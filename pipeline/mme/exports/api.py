@@ -23,7 +23,7 @@ def export(
     by: str | None = None,
     at: At | Sequence[At] | Mapping[str, At] | None = None,
 ) -> pd.DataFrame:
-    """A posterior, or a budget, skill or sensitivity file, as a table, written to ``output`` if that is given.
+    """A posterior, budget, skill or sensitivity file as a table, written to ``output`` if that is given.
 
     An ``output`` that ends in ``.tif`` is a GeoTIFF with a band for each column; any other is CSV.
     ``at`` keeps only some places: regions, points such as ``"59.9,10.8"``, or named ones.

@@ -35,7 +35,7 @@ def at_places(dataset: xr.Dataset, at: Any) -> xr.Dataset:
     if isinstance(at, Mapping):
         wanted = [(str(name), where) for name, where in at.items()]
     else:
-        items = [] if at is None else [at] if isinstance(at, str) else list(at)
+        items: list[Any] = [] if at is None else [at] if isinstance(at, str) else list(at)
         is_point = bool(items) and all(isinstance(item, Real) for item in items)
         wanted = [_named(dataset, item) for item in ([items] if is_point else items)]
     if not wanted:

@@ -8,7 +8,7 @@ from mme.execution.settings import Execution
 from mme.formats.ensemble import Quantity
 from mme.preprocess.assemble.anomalies import presume_anomaly
 from mme.preprocess.assemble.plan import conversion_for
-from mme.preprocess.assemble.totals import as_totals, total_of
+from mme.preprocess.assemble.totals import as_totals, is_field, total_of
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
 from mme.preprocess.choose.overrides import Cast, is_named, settle_units, units_in_force
@@ -152,10 +152,13 @@ def _interpret(
     declared = [
         any(is_named(holding, role, who) for who, _ in settings.units if who) for role, holding in sound
     ]
-    for (role, _), holding in zip(
-        sound, in_one_unit([holding for _, holding in sound], declared), strict=True
-    ):
-        holdings[role].append(holding)
+    # Beside totals, a table is in other units than the fields.
+    alike = [n for n, (_, holding) in enumerate(sound) if is_field(holding) or not settings.space.total]
+    unified = dict(
+        zip(alike, in_one_unit([sound[n][1] for n in alike], [declared[n] for n in alike]), strict=True)
+    )
+    for number, (role, holding) in enumerate(sound):
+        holdings[role].append(unified.get(number, holding))
     return holdings
 
 

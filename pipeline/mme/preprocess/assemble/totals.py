@@ -17,15 +17,13 @@ _AREAS = {r"(1e\+?0?6|106|millions?(of)?|m)(km2|sq(uare)?km)": 1.0, r"km2|sq(uar
 
 def as_totals(holdings: dict[str, list[Holding]]) -> dict[str, list[Holding]]:
     """Convert fields to the units of their totals. A series with no grid is a total already."""
-    fields = [holding for of_role in holdings.values() for holding in of_role if _is_field(holding)]
+    fields = [holding for of_role in holdings.values() for holding in of_role if is_field(holding)]
     if not fields:
         raise MmeError("--total needs gridded input, and this holds area values already. Leave it out.")
     units = _integrated(conversion_for(fields[0])).units
     return {
         role: [
-            replace(one, conversion=_integrated(conversion_for(one)))
-            if _is_field(one)
-            else _given(one, units)
+            replace(one, conversion=_integrated(conversion_for(one))) if is_field(one) else _given(one, units)
             for one in of_role
         ]
         for role, of_role in holdings.items()
@@ -40,7 +38,7 @@ def total_of(quantity: Quantity) -> Quantity:
     return replace(quantity, long_name="sea-ice area" if is_ice else f"area total of {title}")
 
 
-def _is_field(holding: Holding) -> bool:
+def is_field(holding: Holding) -> bool:
     return holding.grid is not None and holding.grid.geometry is not None
 
 

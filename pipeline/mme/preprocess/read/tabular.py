@@ -32,7 +32,7 @@ def scan_table(path: str, request: Request) -> list[Finding]:
     if wanted and name and not could_stand_for(name, wanted):
         return [Unused(path, f"it holds {name}", (name,))]
     name = wanted or name
-    meaning = Meaning(name, table.units, kind_of(name), anomaly=table.anomaly)
+    meaning = Meaning(name, table.units, kind_of(name), anomaly=table.anomaly, baseline=table.base_period)
     runs: dict[tuple[str, str, str], list[Series]] = defaultdict(list)
     for series in table.series:
         if series.year.size:
