@@ -27,6 +27,8 @@ settings.load_profile("mme")
 # As in the command: on small matrices, more BLAS threads only spin.
 threadpool_limits(1)
 os.environ.update(ONE_THREAD)
+# Whichever test first met a kernel would find its compilation announced.
+os.environ["MME_QUIET"] = "1"
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,21 @@
 """Array types, and batched linear algebra that one bad box cannot stop."""
 
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Results = dict[str, Array]
+Batch = TypeVar("Batch")
+
+
+def take(batch: Batch, boxes: Array) -> Batch:
+    """Some boxes of an array that leads with the box, or of each in a tuple, named or nested."""
+    parts: Any = batch
+    if isinstance(batch, np.ndarray):
+        return cast(Batch, np.ascontiguousarray(parts[boxes]))
+    return cast(Batch, getattr(batch, "_make", tuple)(take(part, boxes) for part in parts))
 
 
 def transposed(matrices: Array) -> Array:

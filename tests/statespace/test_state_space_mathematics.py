@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from plain_filter import random_example
 from scipy import optimize, special, stats
 
+from mme.arrays import take
 from mme.sampling.streams import make_streams
 from mme.statespace.climbing import climb
 from mme.statespace.empirical import Scatter, condition
@@ -56,7 +57,7 @@ def test_the_higher_of_two_peaks_is_found():
     data, prior, _ = apply_beliefs(Beliefs(), data, model.used)
     starts = prior.mean + prior.sd * np.random.default_rng(0).normal(size=(20, len(model.used)))
     copies = np.zeros(len(starts), int)
-    highest = climb(model, data.take(copies), prior.take(copies), starts).log_posterior.max()
+    highest = climb(model, take(data, copies), take(prior, copies), starts).log_posterior.max()
     assert climb(model, data, prior).log_posterior[0] < highest - 0.3
     assert_allclose(find_mode(model, data, prior).log_posterior, highest, 0, 1e-4)
 

@@ -1,5 +1,6 @@
 """Options for the output, the config file and where work runs."""
 
+import os
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -64,6 +65,14 @@ def _read_config(ctx: click.Context, _: click.Parameter, path: str | None) -> No
     ctx.meta["cluster"] = tables.get("cluster", {})
 
 
+def _hush(ctx: click.Context, _: click.Parameter, quiet: bool) -> bool:
+    """Kernels, in this process or a worker's, learn of it from the environment."""
+    if quiet and "MME_QUIET" not in os.environ:
+        os.environ["MME_QUIET"] = "1"
+        ctx.call_on_close(lambda: os.environ.pop("MME_QUIET"))
+    return quiet
+
+
 config = click.option(
     "--config",
     metavar="FILE",
@@ -72,7 +81,7 @@ config = click.option(
     callback=_read_config,
     help="TOML file of options, with a table per command.",
 )
-quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+quiet = click.option("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Seed of all random numbers.")
 workers = group(
     click.option("--workers", type=int, help="Parallel workers.  [default: the cores this job may use]"),

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mme.arrays import Array, Results
+from mme.arrays import Array, Results, take
 from mme.formats.status import WITHOUT_VALUES, Status, first_fault
 from mme.sampling.diagnostics import diagnose
 from mme.sampling.fields import SAVED_SUFFIX
@@ -20,7 +21,7 @@ _ENOUGH_KEPT = 4000
 
 @dataclass(frozen=True)
 class Sampler:
-    """A Markov chain on ``data``, a tuple of arrays that lead with (box)."""
+    """A Markov chain on ``data``, a tuple of arrays that lead with (box), or of named tuples of them."""
 
     start: Callable[..., Sequence[Array]]
     """``start(*data, streams)`` returns the state: arrays that lead with (box, chain), spread widely."""
@@ -42,7 +43,7 @@ class Sampler:
 
 def run_chains(
     sampler: Sampler,
-    data: Sequence[Array],
+    data: Sequence[Any],
     options: SamplingOptions,
     seed: int,
     box_number: Array,
@@ -69,33 +70,29 @@ def run_chains(
     for first in range(0, len(usable), size):
         batch = usable[first : first + size]
         streams = make_streams(seed, box_number[batch], options.chains)
-        for finished, summary in _converge(sampler, _take(data, batch), streams, options):
+        for finished, summary in _converge(sampler, take(data, batch), streams, options):
             place(batch[finished], summary)
     if not usable.size:
         # Only a summary can tell the shapes of the results.
         nothing = np.full((1, options.chains, options.length, sampler.quantities), np.nan)
-        shapes = _summarise(sampler, nothing, _take(data, np.zeros(1, int)), options)
+        shapes = _summarise(sampler, nothing, take(data, np.zeros(1, int)), options)
         shapes |= dict.fromkeys(("rhat_each", "ess_each"), nothing[:, 0, 0, : sampler.monitored])
         place(usable, {name: values[:0] for name, values in shapes.items()})
 
     rhat, ess = results["rhat_each"].max(axis=1), results["ess_each"].min(axis=1)
-    fault = first_fault(
-        (np.isnan(rhat), Status.NUMERICAL_FAILURE), (~_converged(rhat, ess), Status.NOT_CONVERGED)
-    )
+    fault = convergence(rhat, ess)
     final = np.where(np.isin(given, WITHOUT_VALUES) | (fault == Status.OK), given, fault)
     return results | {"rhat": rhat, "ess": ess, "status": final}
 
 
-def _converged(rhat: Array, ess: Array) -> Array:
-    return (rhat < LARGEST_RHAT) & (ess >= LEAST_ESS)
-
-
-def _take(arrays: Sequence[Array], boxes: Array) -> list[Array]:
-    return [np.ascontiguousarray(array[boxes]) for array in arrays]
+def convergence(rhat: Array, ess: Array) -> Array:
+    """The status of chains with these diagnostics."""
+    converged = (rhat < LARGEST_RHAT) & (ess >= LEAST_ESS)
+    return first_fault((np.isnan(rhat), Status.NUMERICAL_FAILURE), (~converged, Status.NOT_CONVERGED))
 
 
 def _converge(
-    sampler: Sampler, data: Sequence[Array], streams: Array, options: SamplingOptions
+    sampler: Sampler, data: Sequence[Any], streams: Array, options: SamplingOptions
 ) -> Iterator[tuple[Array, Results]]:
     """Yield boxes' positions and summaries as they finish.
 
@@ -118,21 +115,20 @@ def _converge(
     draws, thin, position = run(options.length), 1, np.arange(len(streams))
     while True:
         found = diagnose(draws[..., : sampler.monitored])
-        rhat, kept = found.rhat.max(axis=1), draws.shape[2] * options.chains
-        done = _converged(rhat, found.ess.min(axis=1)) | np.isnan(rhat) | (2 * kept * thin > options.cap)
+        status, kept = convergence(found.rhat.max(axis=1), found.ess.min(axis=1)), draws[0, ..., 0].size
+        done = (status != Status.NOT_CONVERGED) | (2 * kept * thin > options.cap)
         if done.any():
-            summary = _summarise(sampler, draws if done.all() else draws[done], _take(data, done), options)
+            summary = _summarise(sampler, draws if done.all() else draws[done], take(data, done), options)
             yield position[done], summary | {"rhat_each": found.rhat[done], "ess_each": found.ess[done]}
         if done.all():
             return
-        data, state = _take(data, ~done), _take(state, ~done)
-        streams, draws, position = _take((streams, draws, position), ~done)
+        data, state, streams, draws, position = take((data, state, streams, draws, position), ~done)
         if kept >= _ENOUGH_KEPT:
             draws, thin = draws[:, :, 1::2], 2 * thin
         draws = np.concatenate([draws, run(draws.shape[2], thin)], axis=2)
 
 
-def _summarise(sampler: Sampler, draws: Array, data: Sequence[Array], options: SamplingOptions) -> Results:
+def _summarise(sampler: Sampler, draws: Array, data: Sequence[Any], options: SamplingOptions) -> Results:
     boxes, chains, length, quantities = draws.shape
     summary = {}
     for name, values in sampler.summarise(draws.reshape(boxes, -1, quantities), *data).items():

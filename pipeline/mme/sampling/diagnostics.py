@@ -8,10 +8,7 @@ import numpy as np
 from scipy import special
 
 from mme.arrays import Array
-from mme.compiled import compile_with, compiled
-
-# Reordering a sum lets it use vector instructions, and leaves the tests for NaN alone.
-_summing = compile_with(fastmath={"reassoc", "contract"})
+from mme.compiled import compiled, inner, strict
 
 
 class Diagnostics(NamedTuple):
@@ -35,7 +32,8 @@ def diagnose(draws: Array) -> Diagnostics:
     size = 2 * chains * half
     series = np.ascontiguousarray(np.moveaxis(draws, 3, 1), dtype=float).reshape(boxes * quantities, size)
     out = np.full((3, len(series)), np.nan)
-    _diagnose(series, np.argsort(series, axis=1), _normal_scores(size), np.empty((4, size)), half, out)
+    work = np.empty((4, size)), np.empty(size, int)
+    _diagnose(series, np.argsort(series, axis=1), _normal_scores(size), *work, half, out)
     return Diagnostics(*out.reshape(3, boxes, quantities))
 
 
@@ -46,10 +44,11 @@ def _normal_scores(size: int) -> Array:
 
 
 @compiled
-def _diagnose(series: Array, orders: Array, scores: Array, work: Array, length: int, out: Array) -> None:
+def _diagnose(
+    series: Array, orders: Array, scores: Array, work: Array, folded_order: Array, length: int, out: Array
+) -> None:
     size = series.shape[1]
     ordered, folded, values, means = work[0], work[1], work[2], work[3]
-    folded_order = np.empty(size, np.int64)
     for row in range(len(series)):
         order = orders[row]
         for i in range(size):
@@ -84,7 +83,7 @@ def _diagnose(series: Array, orders: Array, scores: Array, work: Array, length: 
         out[2, row] = tail
 
 
-@compiled
+@strict
 def _score(ordered: Array, order: Array, scores: Array, values: Array) -> None:
     first = 0
     for last in range(len(ordered)):
@@ -94,7 +93,7 @@ def _score(ordered: Array, order: Array, scores: Array, values: Array) -> None:
             first = last + 1
 
 
-@_summing
+@inner
 def _centre(values: Array, length: int, means: Array) -> tuple[float, float]:
     """Centre each half chain. Returns the variance within them, W, and the pooled one (equation 3)."""
     chains = len(values) // length
@@ -114,7 +113,7 @@ def _centre(values: Array, length: int, means: Array) -> tuple[float, float]:
     return squares / (chains * (length - 1)), pooled if pooled > 1e-20 else 0.0
 
 
-@_summing
+@inner
 def _autocovariance(values: Array, length: int, lag: int | np.int64) -> float:
     total = 0.0
     for start in range(0, len(values), length):
@@ -124,7 +123,7 @@ def _autocovariance(values: Array, length: int, lag: int | np.int64) -> float:
     return total / len(values)
 
 
-@compiled
+@strict
 def _effective_size(values: Array, length: int, within: float, pooled: float) -> float:
     """Geyer's initial monotone sequence. Lags are summed directly, as a good chain needs only a few."""
     size = len(values)

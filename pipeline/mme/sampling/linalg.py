@@ -3,10 +3,13 @@
 import math
 
 from mme.arrays import Array
-from mme.sampling.streams import Stream, gamma, normal, strict
+from mme.compiled import compile_with, strict
+from mme.sampling.streams import Stream, gamma, normal
+
+_in_place = compile_with(allocates=False, fastmath=False, forceinline=False)
 
 
-@strict
+@_in_place
 def cholesky(matrix: Array) -> None:
     """Replace a symmetric matrix, of which only the lower triangle is read, by its lower factor L."""
     size = len(matrix)
@@ -26,16 +29,6 @@ def cholesky(matrix: Array) -> None:
 
 
 @strict
-def solve_lower(factor: Array, vector: Array) -> None:
-    """Replace ``vector`` by L^-1 times it."""
-    for i in range(len(factor)):
-        total = vector[i]
-        for k in range(i):
-            total -= factor[i, k] * vector[k]
-        vector[i] = total / factor[i, i]
-
-
-@strict
 def solve_upper(factor: Array, vector: Array) -> None:
     """Replace ``vector`` by L'^-1 times it."""
     for i in range(len(factor) - 1, -1, -1):
@@ -45,17 +38,21 @@ def solve_upper(factor: Array, vector: Array) -> None:
         vector[i] = total / factor[i, i]
 
 
-@strict
+@_in_place
 def draw_gaussian(stream: Stream, precision: Array, vector: Array) -> None:
     """Replace ``vector``, b, by a draw from N(Q^-1 b, Q^-1), and ``precision``, Q, by its factor."""
     cholesky(precision)
-    solve_lower(precision, vector)
+    for i in range(len(precision)):
+        total = vector[i]
+        for k in range(i):
+            total -= precision[i, k] * vector[k]
+        vector[i] = total / precision[i, i]
     for i in range(len(precision)):
         vector[i] += normal(stream)
     solve_upper(precision, vector)
 
 
-@strict
+@_in_place
 def draw_wishart(stream: Stream, dof: float, rate: Array, out: Array) -> None:
     """Fill ``out`` with a Wishart draw of mean ``dof`` times the inverse of ``rate``, which it spoils."""
     size = len(rate)

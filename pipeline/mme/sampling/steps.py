@@ -9,15 +9,10 @@ from mme.sampling.streams import Stream, normal, uniform
 Record = Any
 """An element of a structured array, whose fields a kernel reads and writes by name."""
 
-_FLAGS: dict[str, Any] = {
-    "_nrt": False,
-    "fastmath": {"contract", "reassoc", "arcp"},
-    "no_cfunc_wrapper": True,
-}
-sweep = compile_with(**_FLAGS)
-"""Compiles a kernel that allocates nothing, and so need not spend time counting references to arrays."""
-step = compile_with(**_FLAGS, no_cpython_wrapper=True)
-"""The same, and quicker to compile, for a function that only kernels may call."""
+_FAST = {"contract", "reassoc", "arcp"}
+sweep = compile_with(allocates=False, fastmath=_FAST)
+step = compile_with(inner=True, fastmath=_FAST)
+inlined = compile_with(inner=True, fastmath=_FAST - {"arcp"}, forceinline=True)
 
 
 @step

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mme.arrays import Array
-from mme.compiled import compile_with
+from mme.compiled import compile_with, compiled, strict
 
 Stream = Any
 STREAM = np.dtype([("counter", "uint64"), ("key", "uint64")], align=True)
@@ -18,9 +18,8 @@ STREAM = np.dtype([("counter", "uint64"), ("key", "uint64")], align=True)
 _STEP, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
-# Numba gives a function any flag that it leaves unset from its first caller, and caches that for all.
-strict = compile_with(fastmath=False, forceinline=False)
-_inlined = compile_with(fastmath=False, forceinline=True)
+_NORMAL, _UNIFORM, _GAMMA = range(3)
+_inlined = compile_with(inner=True, fastmath=False, forceinline=True)
 
 
 def make_streams(seed: int, box_number: Array, chains: int, purpose: int = 0) -> Array:
@@ -127,42 +126,31 @@ def gamma(stream: Stream, shape: float) -> float:
 
 def normals(streams: Array, *shape: int) -> Array:
     """Standard normals of shape (*streams.shape, *shape), for code that is not compiled."""
-    out = np.empty((streams.size, math.prod(shape)))
-    _fill_normal(streams.reshape(-1, copy=False), out)
-    return out.reshape(*streams.shape, *shape)
+    return _draw(_NORMAL, streams, np.empty((*streams.shape, *shape)))
 
 
 def uniforms(streams: Array, *shape: int) -> Array:
-    out = np.empty((streams.size, math.prod(shape)))
-    _fill_uniform(streams.reshape(-1, copy=False), out)
-    return out.reshape(*streams.shape, *shape)
+    return _draw(_UNIFORM, streams, np.empty((*streams.shape, *shape)))
 
 
 def gammas(streams: Array, shapes: Array) -> Array:
     """A gamma variate for each of ``shapes``, whose leading axes are those of ``streams``."""
-    out = np.array(shapes, dtype=float, order="C")
-    _fill_gamma(
-        streams.reshape(-1, copy=False), out.reshape(streams.size, math.prod(out.shape[streams.ndim :]))
-    )
+    return _draw(_GAMMA, streams, np.array(shapes, dtype=float, order="C"))
+
+
+def _draw(kind: int, streams: Array, out: Array) -> Array:
+    flat = streams.flatten()
+    _fill(kind, flat, out.reshape(streams.size, math.prod(out.shape[streams.ndim :])))
+    streams[...] = flat.reshape(streams.shape)
     return out
 
 
-@strict
-def _fill_normal(streams: Array, out: Array) -> None:
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            out[row, column] = normal(streams[row])
-
-
-@strict
-def _fill_uniform(streams: Array, out: Array) -> None:
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            out[row, column] = uniform(streams[row])
-
-
-@strict
-def _fill_gamma(streams: Array, out: Array) -> None:
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            out[row, column] = gamma(streams[row], out[row, column])
+@compiled
+def _fill(kind: int, streams: Array, out: Array) -> None:
+    for row in range(len(out)):
+        stream = streams[row]
+        for i in range(out.shape[1]):
+            if kind == _GAMMA:
+                out[row, i] = gamma(stream, out[row, i])
+            else:
+                out[row, i] = normal(stream) if kind == _NORMAL else uniform(stream)

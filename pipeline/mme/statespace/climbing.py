@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, apply, diagonal_matrix, outer, symmetric, transposed
-from mme.compiled import compiled
-from mme.statespace.kalman.rows import inner
+from mme.arrays import Array, apply, diagonal_matrix, outer, symmetric, take, transposed
+from mme.compiled import compiled, inner
 from mme.statespace.likelihood import evaluate
 from mme.statespace.parameters import MODEL_NOISE, NAMES, REAL_NOISE, with_unused
 from mme.statespace.priors import Prior, noise_variances
@@ -37,9 +36,6 @@ class Mode(NamedTuple):
     log_posterior: Array
     converged: Array
 
-    def take(self, boxes: Array) -> "Mode":
-        return Mode(*(array[boxes] for array in self))
-
     def put(self, boxes: Array, other: "Mode") -> None:
         for array, values in zip(self, other, strict=True):
             array[boxes] = values
@@ -50,7 +46,7 @@ def climb(model: Model, data: Data, prior: Prior, start: Array | None = None) ->
     boxes, (guess, cov) = len(prior.mean), _first_guess(model, data, prior)
     mode = Mode(guess if start is None else start.copy(), cov, np.empty(boxes), np.zeros(boxes, bool))
     for members, problem in problems(model, data):
-        mode.put(members, _search(problem, model.used, prior.take(members), mode.take(members)))
+        mode.put(members, _search(problem, model.used, take(prior, members), take(mode, members)))
     return mode
 
 
@@ -71,7 +67,7 @@ def _search(problem: Problem, used: Array, prior: Prior, mode: Mode) -> Mode:
     """Climb, test the end point with its Hessian, and climb on from there if it is no maximum."""
     active, start = np.arange(len(mode.estimate)), mode.estimate.copy()
     for _ in range(_ROUNDS):
-        theta, own = start[active], prior.take(active)
+        theta, own = start[active], take(prior, active)
         gradient, value = np.zeros_like(theta), np.empty(len(active))
         hessian = np.empty((*theta.shape, len(used)))
         _climb(problem, active, used, own, theta, mode.cov[active], value, gradient, hessian)

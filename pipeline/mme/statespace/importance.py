@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mme.arrays import Array, transposed
+from mme.arrays import Array, take, transposed
 from mme.sampling.streams import normals, uniforms
 from mme.statespace.likelihood import log_likelihood
 from mme.statespace.parameters import with_unused
@@ -60,9 +60,8 @@ def importance_draws(
         root = transposed(np.linalg.cholesky(scale[boxes]))
         points = centre[boxes, None] + antithetic(own, squared_radii, size) @ root
         streams[boxes] = own
-        logs = log_likelihood(problem, with_unused(points, used), boxes) + prior.take(boxes).log_density(
-            points
-        )
+        logs = log_likelihood(problem, with_unused(points, used), boxes)
+        logs += take(prior, boxes).log_density(points)
         logs += np.tile((_DOF + size) / 2 * np.log1p(squared_radii / _DOF), 2)
         return points, np.nan_to_num(special.softmax(logs, axis=1), nan=1e-300)
 

@@ -7,7 +7,7 @@ on the observations and the ensemble mean alone, which is cheap whatever the des
 
 import numpy as np
 
-from mme.arrays import Array, diagonal, masked_mean
+from mme.arrays import Array, diagonal, masked_mean, take
 from mme.statespace.climbing import Mode, climb
 from mme.statespace.kalman.reduction import Design
 from mme.statespace.likelihood import log_likelihood
@@ -34,7 +34,7 @@ def find_mode(model: Model, data: Data, prior: Prior) -> Mode:
     vague = np.flatnonzero((sd > _VAGUE).any(axis=1) & np.isfinite(data.observed).any(axis=1))
     if not vague.size:
         return mode
-    data, prior, best = data.take(vague), prior.take(vague), mode.take(vague)
+    data, prior, best = take(data, vague), take(prior, vague), take(mode, vague)
     peaks = _other_peaks(model, data, prior, best)
     heights = prior.log_density(peaks)
     for boxes, problem in problems(model, data):
@@ -42,9 +42,9 @@ def find_mode(model: Model, data: Data, prior: Prior) -> Mode:
     for peak, height in zip(peaks.swapaxes(0, 1), heights.T, strict=True):
         new = (np.abs(peak - best.estimate) > _APART * np.sqrt(diagonal(best.cov))).any(axis=1)
         if (boxes := np.flatnonzero(new & (height > best.log_posterior - _WORTH_A_CLIMB))).size:
-            other = climb(model, data.take(boxes), prior.take(boxes), peak[boxes])
+            other = climb(model, take(data, boxes), take(prior, boxes), peak[boxes])
             higher = other.converged & (other.log_posterior > best.log_posterior[boxes] + 1e-4)
-            best.put(boxes[higher], other.take(higher))
+            best.put(boxes[higher], take(other, higher))
     mode.put(vague, best)
     return mode
 

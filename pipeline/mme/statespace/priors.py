@@ -25,9 +25,6 @@ class Prior(NamedTuple):
     mean: Array
     sd: Array
 
-    def take(self, boxes: Array) -> "Prior":
-        return Prior(self.mean[boxes], self.sd[boxes])
-
     def log_density(self, theta: Array) -> Array:
         """At (box, draw, parameter)."""
         z = (theta - self.mean[:, None]) / self.sd[:, None]

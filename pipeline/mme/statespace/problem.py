@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mme.arrays import Array, transposed
+from mme.arrays import Array, take, transposed
 from mme.statespace.kalman.core import Core, Filtered
 from mme.statespace.kalman.reduction import Design, Reduction, reduce_design
 from mme.statespace.kalman.rows import aligned_zeros, padded
@@ -49,9 +49,6 @@ class Data(NamedTuple):
     initial_mean: Array
     initial_variance: Array
 
-    def take(self, boxes: Array | slice) -> "Data":
-        return Data(*(array[boxes] for array in self))
-
 
 class Problem(NamedTuple):
     """Boxes with the same gaps in their runs, and room to filter them one at a time."""
@@ -82,7 +79,7 @@ def problems(model: Model, data: Data) -> Iterator[tuple[Array, Problem]]:
     for pattern, members in patterns.items():
         boxes = np.array(members)
         reduction = _reduction(model.design, pattern, data.runs.shape[1:])
-        yield boxes, _problem(model, reduction, data.take(boxes))
+        yield boxes, _problem(model, reduction, take(data, boxes))
 
 
 @lru_cache(maxsize=16)

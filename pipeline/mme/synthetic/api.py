@@ -41,18 +41,8 @@ def sample(
     --------
     >>> folder = mme.sample("sample", models=6, resolution=15, variables="tas")  # doctest: +SKIP
     """
-    settings = SampleSettings.parse(
-        domain,
-        design=design,
-        models=models,
-        runs=runs,
-        years=years,
-        resolution=resolution,
-        variables=variables,
-        shared_bias=shared_bias,
-        compression=compression,
-        seed=seed,
-    )
+    options = {name: value for name, value in locals().items() if name not in ("directory", "quiet")}
+    settings = SampleSettings.parse(**options)
     world, grid, members = World(settings), result_grid(settings), models_of(settings)
     boxes = sum(model.runs * model.grid.size for model in members) + 2 * grid.size
     size = 4.0 * boxes * 12 * settings.years.length * len(settings.variables)

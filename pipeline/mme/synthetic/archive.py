@@ -1,7 +1,6 @@
 """The model runs, the observations and the truth of a synthetic archive."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import netCDF4
 import numpy as np
 
 from mme.arrays import Array
+from mme.checks import Period
 from mme.formats.timeline import season_months
 from mme.grids.geometry.shapes import Rectilinear
 from mme.grids.geometry.spaces import grid_space
@@ -77,21 +77,13 @@ def _identity(
     }
 
 
-@dataclass(frozen=True)
-class _Product:
-    """One record of the real weather."""
-
-    climate: Climate
-    weather: Weather
-    offset: Array
-    missing: Array
-    """(year, box), from the sample's first year."""
-    first_year: int
-
-    def __call__(self, months: Array) -> Array:
-        values = self.climate.simulate(months, self.weather)
-        values = values * np.exp(self.offset) if self.climate.variable == "pr" else values + self.offset
-        return np.where(self.missing[months // 12 - self.first_year], np.nan, values).astype("f4")
+def _observe(
+    climate: Climate, weather: Weather, error: Array, missing: Array, first: int, months: Array
+) -> Array:
+    """One record of the real weather. ``missing`` is (year, box), from the year ``first``."""
+    values = climate.simulate(months, weather)
+    values = values * np.exp(error) if climate.variable == "pr" else values + error
+    return np.where(missing[months // 12 - first], np.nan, values).astype("f4")
 
 
 def write_observations(folder: Path, world: World, grid: Rectilinear) -> None:
@@ -110,7 +102,7 @@ def write_observations(folder: Path, world: World, grid: Rectilinear) -> None:
             error = _OFFSETS[variable] * world.random(name, variable).normal(size=len(waves)) @ waves
             weather = Weather(world.random("reality", variable, "weather"))
             # With one product, nothing could tell its lasting error from the climate.
-            product = _Product(climate, weather, error * (len(products) > 1), missing, first)
+            product = partial(_observe, climate, weather, error * (len(products) > 1), missing, first)
             write_monthly(
                 folder / f"{variable}_{name}.nc",
                 [Series(variable, PLAIN_UNITS[variable], product)],
@@ -126,6 +118,7 @@ def write_truth(path: Path, world: World, grid: Rectilinear) -> None:
     """The real world's expected climate each month, and its change in the Makefile's season and periods."""
     settings, space = world.settings, grid_space(grid)
     climates = [world.climate(REALITY, name, grid.centres(), real=True) for name in settings.variables]
+    periods = {"historical": settings.historical, "future": settings.future}
     write_monthly(
         path,
         [Series(climate.variable, PLAIN_UNITS[climate.variable], climate.expected) for climate in climates],
@@ -134,8 +127,7 @@ def write_truth(path: Path, world: World, grid: Rectilinear) -> None:
         {
             "title": "The true expected climate of a synthetic archive",
             "season": settings.season,
-            "historical": str(settings.historical),
-            "future": str(settings.future),
+            **{name: str(years) for name, years in periods.items()},
             "seed": str(settings.seed),
         },
         compression=settings.compression,
@@ -143,17 +135,8 @@ def write_truth(path: Path, world: World, grid: Rectilinear) -> None:
     with netCDF4.Dataset(path, "a") as dataset:
         for climate in climates:
             monthly = dataset[climate.variable]
-            historical, future = (
-                np.mean(
-                    [_season_mean(climate, settings.season, year) for year in range(first, last + 1)], axis=0
-                )
-                for first, last in (settings.historical, settings.future)
-            )
-            for name, values in (
-                ("historical", historical),
-                ("future", future),
-                ("change", future - historical),
-            ):
+            means = {name: _period_mean(climate, settings.season, years) for name, years in periods.items()}
+            for name, values in (means | {"change": means["future"] - means["historical"]}).items():
                 field = dataset.createVariable(f"{climate.variable}_{name}", "f8", monthly.dimensions[1:])
                 kept = {key: monthly.getncattr(key) for key in _INHERITED if key in monthly.ncattrs()}
                 field.setncatts({"long_name": f"true {settings.season} {climate.variable}: {name}", **kept})
@@ -161,6 +144,12 @@ def write_truth(path: Path, world: World, grid: Rectilinear) -> None:
 
 
 _INHERITED = ("units", "grid_mapping", "coordinates")
+
+
+def _period_mean(climate: Climate, season: str, years: Period) -> Array:
+    return np.mean(
+        [_season_mean(climate, season, year) for year in range(years.first, years.last + 1)], axis=0
+    )
 
 
 def _season_mean(climate: Climate, season: str, year: int) -> Array:

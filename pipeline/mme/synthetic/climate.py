@@ -66,11 +66,8 @@ class World:
 
     def climate(self, ancestry: Ancestry, variable: str, points: Array, *, real: bool = False) -> "Climate":
         british = self.settings.domain == "uk"
-        base, waves, spread = (
-            baseline(variable, points, british=british),
-            self.waves(points),
-            _SPREADS[variable],
-        )
+        base = baseline(variable, points, british=british)
+        waves, spread = self.waves(points), _SPREADS[variable]
         departure = self.inherited(ancestry, variable, "level") @ waves
         if real:
             bias = self.random("shared bias", variable).normal(size=len(waves)) @ waves

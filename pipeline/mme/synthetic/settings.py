@@ -19,29 +19,21 @@ _LAST_OBSERVED = 2020
 @dataclass(frozen=True)
 class SampleSettings:
     domain: str
-    design: str
     models: int
     runs: int
     years: Period
     resolution: float
-    variables: tuple[str, ...]
-    shared_bias: float
-    compression: int
-    seed: int
+    design: str = "families"
+    variables: tuple[str, ...] = VARIABLES
+    shared_bias: float = 1.0
+    compression: int = 0
+    seed: int = 0
 
     @classmethod
     def parse(cls, domain: str = "arctic", **options: Any) -> "SampleSettings":
         check_choice("domain", domain, _DEFAULTS)
-        given = {name: value for name, value in options.items() if value is not None}
-        common: dict[str, Any] = {
-            "design": "families",
-            "variables": VARIABLES,
-            "shared_bias": 1.0,
-            "compression": 0,
-            "seed": 0,
-        }
-        chosen = common | _DEFAULTS[domain] | given
-        names = chosen["variables"]
+        chosen = _DEFAULTS[domain] | {name: value for name, value in options.items() if value is not None}
+        names = chosen.get("variables", VARIABLES)
         names = names.replace(",", " ").split() if isinstance(names, str) else names
         chosen.update(years=parse_period("years", chosen["years"]), variables=tuple(dict.fromkeys(names)))
         return cls(domain, **chosen)

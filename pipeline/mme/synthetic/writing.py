@@ -15,6 +15,7 @@ from mme.arrays import Array
 
 LABEL = "Synthetic data from `mme sample`. It is not the output of a climate model and not observations."
 _EPOCH = "days since 1850-01-01"
+_TIME = {"standard_name": "time", "axis": "T", "units": _EPOCH}
 _BLOCK_VALUES = 2**20
 _NAMES = {
     "tas": {"standard_name": "air_temperature", "long_name": "Near-Surface Air Temperature"},
@@ -62,13 +63,7 @@ def write_monthly(
         for dim, size in {"time": len(months), **space.sizes}.items():
             dataset.createDimension(str(dim), size)
         starts = month_starts(calendar, months.start, months.stop)
-        time = {
-            "standard_name": "time",
-            "axis": "T",
-            "units": _EPOCH,
-            "calendar": calendar,
-            "bounds": "time_bnds",
-        }
+        time = _TIME | {"calendar": calendar, "bounds": "time_bnds"}
         fixed = dict(space.isel({dims[0]: rows}).drop_vars("cell_area").variables)
         fixed["time"] = xr.Variable("time", (starts[:-1] + starts[1:]) / 2, time)
         fixed["time_bnds"] = xr.Variable(("time", "bnds"), np.column_stack([starts[:-1], starts[1:]]))
@@ -77,13 +72,10 @@ def write_monthly(
             stored.setncatts(variable.attrs)
             stored[...] = variable.values
         packing: dict[str, Any] = {"zlib": True, "complevel": compression, "chunksizes": (1, *shape)}
+        packing = packing if compression else {}
         for part in series:
             field = dataset.createVariable(
-                part.name,
-                "f4",
-                ("time", *map(str, dims)),
-                fill_value=1e20,
-                **(packing if compression else {}),
+                part.name, "f4", ("time", *map(str, dims)), fill_value=1e20, **packing
             )
             field.setncatts(_attributes(part, projected="crs" in space))
             field.set_auto_mask(False)

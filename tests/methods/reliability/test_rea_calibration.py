@@ -65,7 +65,15 @@ def one_region_score(*, hierarchical, update_as):
             np.empty((size, 1, 1, 4)),
         )
         rea_chain.advance(
-            PRIORS, update_as, *data, np.full(size, 3.0), totals, state, streams(step, size), out, False
+            PRIORS,
+            update_as,
+            gamma_strips(PRIORS.shape + 1),
+            (*data, np.full(size, 3.0)),
+            totals,
+            state,
+            streams(step, size),
+            out,
+            False,
         )
         return state[:, 0], totals[:, :-1], out[:, 0, 0, 3] - out[:, 0, 0, 1]
 
@@ -132,10 +140,10 @@ def regions_score(*, wrong_variance=1.0):
             np.empty((size, 1, 1, 3, regions)),
             (np.zeros((regions, MODELS + 3)), np.zeros((5, MODELS))),
         )
-        fixed = observed_precision, variance * wrong_variance, *totals
+        fixed = observed_precision, variance * wrong_variance
         data = map(np.ascontiguousarray, data)
         for x, y, observed, *own in zip(*data, *state, streams(step, size), out, strict=True):
-            chain.advance(PRIORS, 2, 0, x, y, present, observed, *fixed, *own, False)
+            chain.advance(PRIORS, 2, 0, chain.Problem(x, y, present, observed, *fixed), totals, *own, False)
         return *(array[:, 0] for array in state), out[:, 0, 0, 2, -1] - out[:, 0, 0, 1, -1]
 
     def statistics(parameters, data):
@@ -203,13 +211,12 @@ def bivariate_score(*, priors=PRIORS):
         fixed = ObservedNoise(
             np.tile(variance, (size, 1)), np.full(size, slope), np.full(size, slope_precision)
         )
-        sums = map(
-            np.ascontiguousarray, Statistics.of(*data, fixed, np.tile(product_sd, (size, 1)), regressors)
-        )
+        sums = Statistics.of(*data, fixed, np.tile(product_sd, (size, 1)), regressors)
+        sums = sums._make(map(np.ascontiguousarray, sums))
         state = [np.array(array[:, None], order="C") for array in parameters[:3]]
         out = np.empty((size, 1, 2, chain.QUANTITIES))
         chain.advance(
-            priors, periods, *sums, np.zeros((size, 2, 4, MODELS)), *state, streams(step, size), out, False
+            priors, periods, sums, np.zeros((size, 2, 4, MODELS)), *state, streams(step, size), out, False
         )
         new = out[:, 0, -1, chain.NEW_CHANGE :][:, :2] - out[:, 0, -1, chain.CHANGE :][:, :2]
         return *(array[:, 0] for array in state), new

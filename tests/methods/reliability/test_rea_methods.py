@@ -126,7 +126,8 @@ def test_reliabilities_leave_their_start_among_very_many_regions():
     x, y = sd * rng.normal(size=(2, 20_000, 5))
     zeros, streams = np.zeros(len(x)), make_streams(0, np.zeros(1, int), 2)
     state = [array[0] for array in rea_regions_chain.start(*x.shape, streams)]
-    data = x, y, np.ones_like(x), zeros, zeros + 100, zeros + 1, np.zeros((1, 8)), np.zeros((5, 5))
+    problem = rea_regions_chain.Problem(x, y, np.ones_like(x), zeros, zeros + 100, zeros + 1)
+    data = problem, (np.zeros((1, 8)), np.zeros((5, 5)))
     rea_regions_chain.advance(Priors(), 30, 0, *data, *state, streams[0], np.empty((2, 1, 3, 1)), True)
     reliability = state[1][:, rea_regions_chain.LAMBDA]
     assert (reliability[:, 0] > 3 * reliability[:, 1]).all()

@@ -108,7 +108,10 @@ class World:
             self.normal // self.blocks,
         )
         priors = priors._replace(dof=priors.dof + miscount)
-        data = [np.array(array, order="C") for array in (np.full(count, MODELS), *sources, *priors)]
+        data = (
+            np.full(count, MODELS),
+            *(part._make(array.copy() for array in part) for part in (sources, priors)),
+        )
         out = np.empty((count, 1, 4, 2 * self.size))
         advance(
             self.blocks,

@@ -8,7 +8,6 @@ from mme.arrays import Array, masked_mean
 from mme.formats.status import Status, first_fault
 from mme.methods.emergent import EMERGENT
 
-"""With fewer, the posterior of the change has no variance."""
 LEAST_REPLICATES = 5
 _VAGUE = 1e-3
 _FLAT = 1e-6
@@ -126,6 +125,7 @@ def standardise(
         boxes[name] = value
     status = first_fault(
         (complete == 0, Status.NO_DATA),
+        # With fewer, the posterior of the change has no variance.
         (complete < EMERGENT.least_models, Status.TOO_FEW_MODELS),
         (~(scale > 1e-12 * np.abs(origin).max(axis=1)), Status.NUMERICAL_FAILURE),
     )

@@ -1,15 +1,14 @@
 """The Markov chain of one region (Tebaldi and Smith 2009, 4.1), with or without a common prior."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from mme.arrays import Array
 from mme.compiled import compiled
-from mme.methods.reliability.gamma import fill_gamma, gamma_strips, tabled_gamma
-from mme.methods.reliability.updates import Priors, draw_climate, inlined, log_growth, moments
-from mme.sampling.steps import accept
+from mme.methods.reliability.gamma import fill_gamma, tabled_gamma
+from mme.methods.reliability.updates import Priors, draw_climate, log_growth, moments
+from mme.sampling.steps import accept, inlined
 from mme.sampling.streams import Stream, gamma, normal, normals, uniform
 
 QUANTITIES = ("historical", "change", "slope", "new_model_change")
@@ -22,33 +21,24 @@ def start(streams: Array) -> Array:
     return state
 
 
-def advance(priors: Priors, hierarchical: bool, *arguments: Any) -> None:
-    """The ``arguments`` are those of `_advance`, from ``historical``."""
-    # Without the common prior the chain lingers near one model or another, so one sweep adds little.
-    sweeps, reflection = (1, 0.3) if hierarchical else (3, 0.9)
-    # Reflection would prolong the approach from a distant start.
-    warming, strips = arguments[-1], gamma_strips(priors.shape + 1)
-    _advance(priors, hierarchical, sweeps, 0.0 if warming else reflection, strips, *arguments)
-
-
 @compiled
-def _advance(
+def advance(
     priors: Priors,
     hierarchical: bool,
-    sweeps: int,
-    reflection: float,
     strips: Array,
-    historical: Array,
-    future: Array,
-    observed: Array,
-    observed_precision: Array,
+    data: tuple[Array, Array, Array, Array],
     totals: Array,
     state: Array,
     streams: Array,
     out: Array,
     warming: bool,
 ) -> None:
-    """Record one sweep in ``sweeps``. ``totals`` (box, model + 1) sums each lambda_j, and then 1."""
+    """``totals`` (box, model + 1) sums each lambda_j, and then 1. ``strips`` are those of shape + 1."""
+    historical, future, observed, observed_precision = data
+    # Without the common prior the chain lingers near one model or another, so one sweep adds little.
+    sweeps, reflection = (1, 0.3) if hierarchical else (3, 0.9)
+    # Reflection would prolong the approach from a distant start.
+    reflection = 0.0 if warming else reflection
     boxes, models = historical.shape
     work, places = np.empty((4, models)), np.empty(models, np.int64)
     for box in range(boxes):
@@ -58,6 +48,7 @@ def _advance(
                 work[0, count], work[1, count], places[count] = historical[box, j], future[box, j], j
                 count += 1
         x, y, squares, precision = work[0, :count], work[1, :count], work[2, :count], work[3, :count]
+        seen = observed[box], observed_precision[box]
         for chain in range(out.shape[1]):
             stream, now = streams[box, chain], state[box, chain]
             mu, nu, beta, theta = now[0], now[1], now[2], now[3]
@@ -76,15 +67,7 @@ def _advance(
                         precision[j] /= rate + squares[j]
                     sums, last = moments(x, y, precision), (mu, nu, beta, theta)
                     mu, nu, beta, theta = draw_climate(
-                        stream,
-                        sums,
-                        count,
-                        observed[box],
-                        observed_precision[box],
-                        1.0,
-                        last,
-                        reflection,
-                        priors,
+                        stream, sums, count, seen, 1.0, last, reflection, priors
                     )
                 if hierarchical:
                     new = gamma(stream, shape) / rate

@@ -18,8 +18,6 @@ from mme.methods.reliability import REA
 from mme.sampling.fields import sampling_coords, sampling_fields
 from mme.sampling.options import SamplingOptions
 
-"""The change is Student-t on about M - 2 degrees of freedom, and has no variance with fewer."""
-
 
 class PeriodMeans(NamedTuple):
     """X and Y (box, model), NaN for a model without both, and X_0 (box), about the models' mean X."""
@@ -55,6 +53,7 @@ class PeriodMeans(NamedTuple):
         seen = np.isfinite(observed_estimate[:, 0]) & (observed_J[:, 0, 0] > 0)
         status = first_fault(
             (count == 0, Status.NO_DATA),
+            # The change is Student-t on about M - 2 degrees of freedom, and has no variance with fewer.
             (count < REA.least_models, Status.TOO_FEW_MODELS),
             (alike, Status.NO_VARIANCE),
         )

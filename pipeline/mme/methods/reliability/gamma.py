@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from mme.arrays import Array
-from mme.methods.reliability.updates import inlined
-from mme.sampling.steps import step
+from mme.sampling.steps import inlined, step
 from mme.sampling.streams import Stream, exponential, gamma, uniform
 
 LEFT, WIDTH, FLOOR, STRETCH, PEAK = range(5)

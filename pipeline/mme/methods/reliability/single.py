@@ -23,6 +23,7 @@ from mme.methods.reliability.fields import (
     unsampled,
     with_faults,
 )
+from mme.methods.reliability.gamma import gamma_strips
 from mme.methods.reliability.updates import Priors
 from mme.sampling.chains import Sampler, run_chains
 
@@ -52,19 +53,16 @@ def reliability_average(
     means = PeriodMeans.of(**inputs)
     boxes, models = means.historical.shape
     scale = np.sqrt(means.variance)
-
-    def advance(centre: Array, scale: Array, *arguments: Array) -> None:
-        rea_chain.advance(Priors(), hierarchical, *arguments)
-
+    advance = partial(rea_chain.advance, Priors(), hierarchical, gamma_strips(Priors().shape + 1))
     sampler = Sampler(
         start=lambda *arguments: [rea_chain.start(arguments[-1])],
-        advance=advance,
+        advance=lambda centre, scale, *rest: advance(*rest),
         summarise=partial(_summarise, request=request),
         quantities=len(rea_chain.QUANTITIES),
         monitored=3,
         warmup=50,
     )
-    data = (means.centre, scale, *means.scaled(scale), np.zeros((boxes, models + 1)))
+    data = (means.centre, scale, means.scaled(scale), np.zeros((boxes, models + 1)))
     results = run_chains(sampler, data, options, request.seed, box_number, unsampled(means.status))
     for name, values, period in (
         ("model_bias", means.historical, "historical"),

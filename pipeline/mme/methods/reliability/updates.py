@@ -8,11 +8,8 @@ import math
 from typing import NamedTuple
 
 from mme.arrays import Array
-from mme.compiled import compile_with
-from mme.sampling.steps import accept, add_log, step
+from mme.sampling.steps import accept, add_log, inlined, step
 from mme.sampling.streams import Stream, gamma, normal, uniform
-
-inlined = compile_with(forceinline=True, fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
 
 
 class Priors(NamedTuple):
@@ -57,8 +54,7 @@ def draw_climate(
     stream: Stream,
     sums: Moments,
     models: float,
-    observed: float,
-    observed_precision: float,
+    seen: tuple[float, float],
     phi: float,
     now: tuple[float, float, float, float],
     reflection: float,
@@ -70,7 +66,7 @@ def draw_climate(
     beta are independent. The weights pull each towards its last value, so each is over-relaxed (Adler 1981):
     it crosses its conditional mean by the fraction ``reflection``, with noise that keeps its distribution.
     """
-    mu, nu, beta, theta = now
+    (mu, nu, beta, theta), (observed, observed_precision) = now, seen
     height, noise = nu - beta * (mu - sums.x), 1 - reflection**2
     variance = 1 / (observed_precision + phi * sums.weight)
     mean = (observed_precision * observed + phi * sums.weight * sums.x) * variance

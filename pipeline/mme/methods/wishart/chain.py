@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array, apply
-from mme.compiled import compiled
+from mme.compiled import compiled, strict
 from mme.methods.wishart.gamma import draw_gamma_layer, draw_precisions
-from mme.methods.wishart.sources import Sources, draw_coefficients, draw_log_variances, in_place
+from mme.methods.wishart.sources import Sources, draw_coefficients, draw_log_variances
 from mme.sampling.linalg import draw_gaussian, draw_wishart
 from mme.sampling.streams import Stream, gamma, normals
 
@@ -47,10 +47,8 @@ class Layer(NamedTuple):
     """With ``precision``, Q, the Gaussian N(Q^-1 shift, Q^-1) that the next update takes."""
 
 
-def start(models: Array, *data: Array) -> tuple[Array, Array, Array]:
+def start(models: Array, sources: Sources, priors: Priors, streams: Array) -> tuple[Array, Array, Array]:
     """The models at their estimates; the consensus and reality scattered as widely as the models are."""
-    *arrays, streams = data
-    sources, priors = Sources(*arrays[: len(Sources._fields)]), Priors(*arrays[len(Sources._fields) :])
     size, wishart = priors.mean.shape[1], priors.spread_rate.shape[1]
     parts = (sources.coefficients, sources.log_variance[..., None])
     changes = [np.concatenate([part[:, :, 0], part[:, :, 1] - part[:, :, 0]], axis=-1) for part in parts]
@@ -69,17 +67,8 @@ def start(models: Array, *data: Array) -> tuple[Array, Array, Array]:
 def advance(
     blocks: int,
     models: Array,
-    coefficients: Array,
-    axes: Array,
-    disagreement: Array,
-    log_variance: Array,
-    weight: Array,
-    dof: Array,
-    spread_rate: Array,
-    discrepancy_scale: Array,
-    expected_shapes: Array,
-    prior_mean: Array,
-    prior_precision: Array,
+    all_sources: Sources,
+    priors: Priors,
     thetas: Array,
     consensuses: Array,
     all_shapes: Array,
@@ -92,6 +81,8 @@ def advance(
     A sweep of the models is the costly step, and the more there are the less it moves the consensus. So it
     comes once in M / 2 draws. Every step keeps the posterior, whatever the schedule.
     """
+    coefficients, axes, disagreement, log_variance, weight = all_sources
+    dof, spread_rate, discrepancy_scale, expected_shapes, prior_mean, prior_precision = priors
     size, wishart, linear = prior_mean.shape[1], spread_rate.shape[1], 2 * coefficients.shape[3]
     matrices, vectors = np.zeros((3, wishart, wishart)), np.zeros((2, wishart))
     layer = Layer(matrices[0], vectors[0], matrices[1], matrices[2], vectors[1])
@@ -132,7 +123,7 @@ def advance(
                     out[box, chain, draw, j], out[box, chain, draw, size + j] = theta[0, j], consensus[j]
 
 
-@in_place
+@strict
 def _draw_spread(
     stream: Stream,
     theta: Array,
@@ -163,7 +154,7 @@ def _draw_spread(
             layer.shift[row] = total
 
 
-@in_place
+@strict
 def _add_models(theta: Array, models: int, layer: Layer) -> None:
     size = len(layer.pull)
     for row in range(size):
@@ -176,7 +167,7 @@ def _add_models(theta: Array, models: int, layer: Layer) -> None:
             layer.pull[row] += layer.spread[row, column] * total
 
 
-@in_place
+@strict
 def _draw_discrepancy(
     stream: Stream, theta: Array, consensus: Array, dof: float, scale: Array, blocks: int, layer: Layer
 ) -> None:
@@ -195,7 +186,7 @@ def _draw_discrepancy(
                 layer.discrepancy[row, column] = mixing * scale[row, column]
 
 
-@in_place
+@strict
 def _draw_consensus(stream: Stream, theta: Array, models: int, consensus: Array, layer: Layer) -> None:
     size = len(layer.shift)
     for row in range(size):
@@ -209,7 +200,7 @@ def _draw_consensus(stream: Stream, theta: Array, models: int, consensus: Array,
         consensus[row] = layer.shift[row]
 
 
-@in_place
+@strict
 def _add_prior(consensus: Array, mean: Array, precision: Array, layer: Layer) -> None:
     """Leave what the consensus and the prior say of theta_0 for the next update."""
     size = len(layer.shift)

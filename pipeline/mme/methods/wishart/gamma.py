@@ -7,7 +7,8 @@ consensus stand for psi_0 omega_psi. Each update draws the factor by which a pre
 import math
 
 from mme.arrays import Array
-from mme.methods.wishart.sources import Evidence, Sources, in_place
+from mme.compiled import strict
+from mme.methods.wishart.sources import Evidence, Sources
 from mme.sampling.streams import Stream, exponential, gamma, uniform
 
 SPREAD, DISCREPANCY = 0, 1
@@ -16,7 +17,7 @@ PRIOR_SHAPES = (1.0, 10.0)
 """rho for each row (Appendix E)."""
 
 
-@in_place
+@strict
 def draw_precisions(
     stream: Stream,
     sources: Sources,
@@ -50,7 +51,7 @@ def draw_precisions(
         later_rate *= factor
 
 
-@in_place
+@strict
 def draw_gamma_layer(
     stream: Stream, theta: Array, models: int, consensus: Array, shapes: Array, expected_shapes: Array
 ) -> None:
@@ -75,7 +76,7 @@ def draw_gamma_layer(
         consensus[place] -= math.log(factor)
 
 
-@in_place
+@strict
 def _draw_shape(stream: Stream, shape: float, count: int, prior_shape: float, rate: float) -> float:
     """A Metropolis-Hastings step whose proposal is the conditional under Stirling's formula."""
     proposed = gamma(stream, prior_shape + count / 2) / rate
@@ -84,7 +85,7 @@ def _draw_shape(stream: Stream, shape: float, count: int, prior_shape: float, ra
     return proposed if count * loss < exponential(stream) else shape
 
 
-@in_place
+@strict
 def generalised_inverse_gaussian(stream: Stream, power: float, rate: float, inverse_rate: float) -> float:
     """A draw from x^(power - 1) exp(-rate x - inverse_rate / x).
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -63,10 +63,6 @@ class Model(NamedTuple):
     models: Array
     sources: Sources
     priors: Priors
-
-    @property
-    def data(self) -> tuple[Array, ...]:
-        return (self.models, *self.sources, *self.priors)
 
 
 def plan_variant(variant: Variant, fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
@@ -129,10 +125,8 @@ def build_model(
     dofs = np.maximum(variant.least_dof(layout, sources.weight[:, 0, 0] > 0), float(dof))
     priors = make_priors(scales, prior(earlier_observed), dofs, layout, *variant.blocks(layout))
     status = models.status((~positive_definite(scales.spread_cov), Status.NUMERICAL_FAILURE))
-    return Model(models.count.astype("int64"), sources, priors), {
-        "status": status,
-        "earlier_pairs": scales.pairs,
-    }
+    notes = {"status": status, "earlier_pairs": scales.pairs}
+    return Model(models.count.astype("int64"), sources, priors), notes
 
 
 def make_priors(
@@ -146,9 +140,8 @@ def make_priors(
     precision = np.array(np.broadcast_to(prior.precision[..., order[:, None], order], covs[:, 0].shape))
     # A gamma prior stands alone, so it takes the marginal precision of the Gaussian one.
     flat, alone = diagonal(precision) == 0, np.arange(len(block), layout.size)
-    precision[:, alone, alone] = (~flat / diagonal(inverse(precision + diagonal_matrix(1.0 * flat))))[
-        :, alone
-    ]
+    marginal = ~flat / diagonal(inverse(precision + diagonal_matrix(1.0 * flat)))
+    precision[:, alone, alone] = marginal[:, alone]
     return Priors(
         dof,
         rates[:, 0],
@@ -172,14 +165,14 @@ def sample(
     model, notes = build(**inputs)
     summarise = partial(_summarise, blocks=blocks, layout=layout, request=request)
     sampler = Sampler(start, partial(advance, blocks), summarise, 2 * layout.size, layout.size, _WARMUP)
-    return notes | run_chains(sampler, model.data, options, request.seed, box_number, notes["status"])
+    return notes | run_chains(sampler, model, options, request.seed, box_number, notes["status"])
 
 
-def _summarise(draws: Array, *data: Array, blocks: int, layout: Layout, request: Request) -> Results:
+def _summarise(draws: Array, *model: Any, blocks: int, layout: Layout, request: Request) -> Results:
     real = draws[..., np.argsort(layout.order)]
     summary = draws_summary(real, request)
     if blocks == 1:
-        summary |= _steady_moments(draws, Priors(*data[-len(Priors._fields) :]), layout, summary)
+        summary |= _steady_moments(draws, Model(*model).priors, layout, summary)
     return summary | {"historical_draws": real[..., 0], "change_draws": real[..., layout.size // 2]}
 
 

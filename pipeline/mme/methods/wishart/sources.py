@@ -10,12 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array, positive_definite, transposed
-from mme.compiled import compile_with
+from mme.compiled import strict
 from mme.sampling.linalg import draw_gaussian
 from mme.sampling.streams import Stream, exponential, normal
-
-in_place = compile_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For steps that allocate nothing and only kernels call: they need not pay to count references."""
 
 
 class Sources(NamedTuple):
@@ -70,7 +67,7 @@ def describe_sources(
     )
 
 
-@in_place
+@strict
 def draw_coefficients(
     stream: Stream,
     sources: Sources,
@@ -119,7 +116,7 @@ def draw_coefficients(
     return _evidence(stream, sources, i, 0, b, past), _evidence(stream, sources, i, 1, b, later)
 
 
-@in_place
+@strict
 def _evidence(stream: Stream, sources: Sources, i: int, period: int, b: Array, relative: float) -> Evidence:
     """Only internal variability scales with sigma^2, so its share of each error is drawn."""
     q, squares = len(b) // 2, 0.0
@@ -138,7 +135,7 @@ def _evidence(stream: Stream, sources: Sources, i: int, period: int, b: Array, r
     return Evidence(float(q), squares, relative)
 
 
-@in_place
+@strict
 def draw_log_variances(
     stream: Stream,
     sources: Sources,
@@ -180,7 +177,7 @@ def draw_log_variances(
         theta[i, first], theta[i, first + 1] = level, change
 
 
-@in_place
+@strict
 def _tangent(evidence: Evidence, weight: float) -> float:
     """The slope of that term near the mode of the likelihood."""
     if weight == 0:
@@ -188,7 +185,7 @@ def _tangent(evidence: Evidence, weight: float) -> float:
     return evidence.squares / 2 * (2 * weight + evidence.terms) / (2 * weight + evidence.squares)
 
 
-@in_place
+@strict
 def _remainder(evidence: Evidence, slope: float, step: float) -> float:
     if evidence.terms == 0:
         return 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results
+from mme.arrays import Array, Results, take
 from mme.execution.job import Field, Job, box_numbers
 from mme.formats.fit import Periods
 from mme.formats.provenance import settings_of
@@ -68,7 +68,7 @@ class Boxes(NamedTuple):
     number: Array
 
     def take(self, boxes: Array) -> "Boxes":
-        return Boxes(self.data.take(boxes), self.prior.take(boxes), *(array[boxes] for array in self[2:]))
+        return take(self, boxes)
 
 
 Method = Callable[[Boxes, Array, Results, Setting], None]

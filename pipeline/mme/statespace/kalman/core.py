@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array
-from mme.statespace.kalman.rows import add_rows, aligned_zeros, clear, dot, inner, mix, padded
+from mme.compiled import inner
+from mme.statespace.kalman.rows import add_rows, aligned_zeros, clear, dot, mix, padded
 from mme.statespace.parameters import (
     MODEL_DRIFT,
     MODEL_INERTIA,
@@ -85,7 +86,7 @@ def run_filter(core: Core, box: int, theta: Array, out: Filtered) -> float:
     for i in range(m):
         inertia[i] = 1 / (1 + math.exp(-theta[MODEL_INERTIA if i else REAL_INERTIA])) if n > 2 * m else 1.0
     for i in range(n):
-        clear(cov, i, width)
+        clear(cov, i)
         cov[i, i] = initial[box, 1]
     cov[0, n] = initial[box, 0]
     if m > 1:
@@ -96,7 +97,7 @@ def run_filter(core: Core, box: int, theta: Array, out: Filtered) -> float:
     deviance, product = 0.0, 1.0
     for t in range(len(forcing) + 1):
         for i in range(m):
-            clear(level, t * m + i, width)
+            clear(level, t * m + i)
             mix(level, t * m + i, 1.0, cov, i, 1.0, width)
         if t == len(forcing):
             break
@@ -118,7 +119,7 @@ def run_filter(core: Core, box: int, theta: Array, out: Filtered) -> float:
         first = t * series
         for j in range(series):
             step = first + j
-            clear(gain, step, width)
+            clear(gain, step)
             root_precision[t, j] = 0.0
             if weight[box, t, j] == 0:
                 continue
@@ -151,15 +152,15 @@ def add_gradient(core: Core, box: int, theta: Array, filtered: Filtered, gradien
     # The rows of ``vectors`` before the score are each series' g, such that N falls by z g' + g z'.
     score = series
     for i in range(n):
-        clear(information, i, width)
-    clear(vectors, score, width)
+        clear(information, i)
+    clear(vectors, score)
     # This 1 picks up column n of whatever the score multiplies.
     vectors[score, n] = 1.0
     by_real_noise = by_model_noise = by_real_inertia = by_model_inertia = 0.0
     by_real = by_both = by_consensus = by_effects = 0.0
     for t in range(len(forcing) - 1, -1, -1):
         for j in range(series - 1, -1, -1):
-            clear(vectors, j, width)
+            clear(vectors, j)
             if weight[box, t, j] == 0:
                 continue
             step, root, later = t * series + j, root_precision[t, j], series - j - 1

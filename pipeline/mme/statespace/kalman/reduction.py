@@ -64,8 +64,7 @@ def reduce_design(design: Design, runs: Array) -> Reduction:
     present = runs.sum(axis=1) > 0
     effect_cov = np.zeros((models, models))
     effect_cov[np.ix_(present, present)] = design.effect_cov(present)
-    core, side, noise = _Rows(models, times), _Rows(models, times), _Rows(models, times)
-    starts = [0]
+    core, side, noise = ([(np.zeros((0, models)), np.zeros(times))] for _ in range(3))
     for members, scale, weight in _groups(runs):
         outside = np.delete(effect_cov[members], members, axis=1)
         ties = scale[:, None] * np.column_stack([np.ones(len(members)), outside])
@@ -74,50 +73,27 @@ def reduce_design(design: Design, runs: Array) -> Reduction:
         ):
             turn, strength, _ = np.linalg.svd(vectors.T @ ties)
             tied = int((strength > _TOLERANCE).sum())
-            directions = (vectors @ turn).T * scale
-            core.add(members, directions[:tied], weight)
+            directions = np.zeros((len(turn), models))
+            directions[:, members] = (vectors @ turn).T * scale
+            core.append((directions[:tied], weight))
             if eigenvalue < _TOLERANCE:
-                noise.add(members, directions[tied:], weight)
+                noise.append((directions[tied:], weight))
             elif tied < len(directions):
-                side.add(members, directions[tied:] / np.sqrt(eigenvalue), weight * eigenvalue)
-                starts.append(len(side.rows))
-    side_weight = np.ascontiguousarray(side.weight[:, starts[:-1]])
-    loading = _loading(core.rotation, effect_cov) if len(design.factors) else np.ones((1, 1))
-    log_jacobian = -sum(np.log(rows.weight[rows.weight > 0]).sum() for rows in (core, side)) / 2
+                side.append((directions[tied:] / np.sqrt(eigenvalue), weight * eigenvalue))
+    (rotation, core_weight), (side_rotation, side_weight) = _join(core), _join(side)
+    starts = np.cumsum([len(rows) for rows, _ in side])
+    loading = _loading(rotation, effect_cov) if len(design.factors) else np.ones((1, 1))
+    log_jacobian = -sum(np.log(weight[weight > 0]).sum() for weight in (core_weight, side_weight)) / 2
+    side_weight = np.ascontiguousarray(side_weight[:, starts[:-1]])
     return Reduction(
-        loading,
-        core.rotation,
-        core.weight,
-        side.rotation,
-        np.array(starts),
-        side_weight,
-        noise.rotation,
-        noise.weight,
-        float(log_jacobian),
+        loading, rotation, core_weight, side_rotation, starts, side_weight, *_join(noise), float(log_jacobian)
     )
 
 
-class _Rows:
-    """New series as they are found: their rows of a rotation, and their weights."""
-
-    def __init__(self, models: int, times: int) -> None:
-        self.models, self.times = models, times
-        self.rows: list[Array] = []
-        self.weights: list[Array] = []
-
-    def add(self, members: Array, directions: Array, weight: Array) -> None:
-        rows = np.zeros((len(directions), self.models))
-        rows[:, members] = directions
-        self.rows.extend(rows)
-        self.weights.extend([weight] * len(rows))
-
-    @property
-    def rotation(self) -> Array:
-        return np.array(self.rows).reshape(len(self.rows), self.models)
-
-    @property
-    def weight(self) -> Array:
-        return np.array(self.weights).reshape(len(self.rows), self.times).T
+def _join(blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """A rotation and its weights (time, series), from blocks of rows that each share a weight."""
+    rows, weights = zip(*blocks, strict=True)
+    return np.concatenate(rows), np.repeat(weights, list(map(len, rows)), axis=0).T
 
 
 def _groups(runs: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array
-from mme.statespace.kalman.rows import inner
+from mme.compiled import inner
 from mme.statespace.parameters import MODEL_DRIFT, MODEL_INERTIA, MODEL_NOISE
 
 
@@ -56,11 +56,8 @@ def side_likelihood(
     state, innovation, level, record = room
     noise_variance, drift = math.exp(theta[MODEL_NOISE]), math.exp(theta[MODEL_DRIFT])
     deviance = noise[box, 0] * theta[MODEL_NOISE] + noise[box, 1] / noise_variance
-    by_noise, by_drift, by_inertia = (
-        (noise[box, 1] / noise_variance - noise[box, 0]) / noise_variance,
-        0.0,
-        0.0,
-    )
+    by_noise = (noise[box, 1] / noise_variance - noise[box, 0]) / noise_variance
+    by_drift = by_inertia = 0.0
     for block in range(len(starts) - 1):
         first, count = max(starts[block], 0), starts[block + 1] - starts[block]
         for r in range(count):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mme.arrays import Array
-from mme.compiled import compiled
+from mme.compiled import compiled, inner
 from mme.sampling.streams import STREAM, Stream, normal
 from mme.statespace.kalman.core import Core, Filtered, run_filter
-from mme.statespace.kalman.rows import clear, dot, inner, mix
+from mme.statespace.kalman.rows import clear, dot, mix
 from mme.statespace.parameters import MODEL_DRIFT, MODEL_NOISE, REAL_DRIFT, REAL_NOISE, SCALING, SHARED_DRIFT
 
 REALITY, CONSENSUS = 0, 1
@@ -98,7 +98,7 @@ def _smooth(
             _add_hindsight(core, filtered, errors, 1.0, first, mean[row])
         for i in range(len(covariances)):
             for t in range(times):
-                clear(filtered.vectors, _ERROR, width)
+                clear(filtered.vectors, _ERROR)
                 mix(filtered.vectors, _ERROR, 1.0, filtered.level, (t + 1) * m + covariances[i], 1.0, width)
                 path[covariances[i], t] = filtered.vectors[_ERROR, covariances[i]]
                 for later in range(t + 1, times):
@@ -123,7 +123,7 @@ def _simulate(
     real_noise, model_noise = math.exp(theta[REAL_NOISE]), math.exp(theta[MODEL_NOISE])
     real_drift, shared_drift = math.exp(theta[REAL_DRIFT] / 2), math.exp(theta[SHARED_DRIFT] / 2)
     model_drift, shared = math.exp(theta[MODEL_DRIFT] / 2), 0.0
-    clear(vectors, _ERROR, vectors.shape[1])
+    clear(vectors, _ERROR)
     for i in range(n):
         vectors[_ERROR, i] = math.sqrt(core.initial[box, 1]) * normal(stream)
         if i % m == CONSENSUS:
@@ -172,7 +172,7 @@ def _add_hindsight(
     """Add what later innovations, ``errors`` plus ``data`` x the real ones, say of years from ``first``."""
     (times, series), m, (n, width) = errors.shape, core.components, filtered.matrix.shape
     vectors = filtered.vectors
-    clear(vectors, _SCORE, width)
+    clear(vectors, _SCORE)
     vectors[_SCORE, n] = data
     for t in range(times - 1, first - 1, -1):
         for trend in range(len(path)):

@@ -10,10 +10,10 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.compiled import compiled
-from mme.methods.reliability.bivariate.data import TREND
-from mme.methods.reliability.updates import Priors, draw_normal, draw_shape, inlined
+from mme.methods.reliability.bivariate.data import TREND, Statistics
+from mme.methods.reliability.updates import Priors, draw_normal, draw_shape
 from mme.sampling.linalg import draw_gaussian
-from mme.sampling.steps import draw_pair, step
+from mme.sampling.steps import draw_pair, inlined, step
 from mme.sampling.streams import Stream, gamma, normal, normals
 
 XI, SLOPE, BIAS = 0, 2, 3
@@ -23,6 +23,7 @@ SHAPE, RATE, LAMBDA_D, LAMBDA_B, BETA_0 = 0, 2, 4, 6, 7
 HISTORICAL, CHANGE, NEW_CHANGE, CONSENSUS, NEW_VARIANCE, BIAS_VARIANCE, NEW_SLOPE = range(0, 14, 2)
 """Where each pair of recorded quantities begins. ``CONSENSUS`` is the historical climate plus a."""
 QUANTITIES = NEW_SLOPE + 1
+Sums = tuple[Array, Array, Array]
 
 
 def start(models: int, streams: Array) -> tuple[Array, Array, Array]:
@@ -37,13 +38,7 @@ def start(models: int, streams: Array) -> tuple[Array, Array, Array]:
 def advance(
     priors: Priors,
     periods: Array,
-    count: Array,
-    mean: Array,
-    scatter: Array,
-    observed_precision: Array,
-    observed_linear: Array,
-    observed_slope: Array,
-    product_sd: Array,
+    statistics: Statistics,
     totals: Array,
     trend_state: Array,
     model_state: Array,
@@ -56,11 +51,12 @@ def advance(
 
     That is its variance over a decade's. ``totals`` (box, 2, 4, model) sums 1, xi_j, d_j and its square.
     """
+    count, mean, scatter, observed_precision, observed_linear, observed_slope, product_sd = statistics
     boxes, models = count.shape
     precision, products, squares = np.empty((TREND, TREND)), np.empty((3, models)), np.empty(models)
     halves = np.empty(models)
     for box in range(boxes):
-        n, means, sums = count[box], mean[box], scatter[box]
+        n, sums = count[box], (count[box], mean[box], scatter[box])
         for j in range(models):
             halves[j] = n[j] / 2
         for chain in range(out.shape[1]):
@@ -71,12 +67,12 @@ def advance(
                     trend[row] = observed_linear[box, row]
                     for column in range(TREND):
                         precision[row, column] = observed_precision[box, row, column]
-                _add_models(n, means, sums, model, shared, precision, trend)
+                _add_models(sums, model, shared, precision, trend)
                 draw_gaussian(stream, precision, trend)
                 for variable in range(2):
                     alpha = trend[6 + variable] + product_sd[box, variable] * normal(stream)
                     trend[6 + variable] = trend[3 * variable] if math.isnan(alpha) else alpha
-                _draw_biases(stream, n, means, sums, trend, model, shared, products, priors)
+                _draw_biases(stream, sums, trend, model, shared, products, priors)
                 _draw_slopes(stream, n, products, observed_slope[box], model, shared, priors)
                 _draw_precisions(stream, halves, products, squares, model, shared, priors)
                 _record(stream, periods, trend, shared, out[box, chain, draw])
@@ -97,13 +93,12 @@ def _noise_precision(first: float, second: float, slope: float) -> tuple[float, 
 
 
 @step
-def _add_models(
-    count: Array, mean: Array, scatter: Array, model: Array, shared: Array, precision: Array, linear: Array
-) -> None:
+def _add_models(sums: Sums, model: Array, shared: Array, precision: Array, linear: Array) -> None:
     """Add the models' likelihood, with their own biases integrated out, to the block's lower triangle.
 
     A bias affects only a model's mean over its decades, and the departures from that mean only the slopes.
     """
+    count, mean, scatter = sums
     for j in range(len(count)):
         if count[j] == 0:
             continue
@@ -126,17 +121,10 @@ def _add_models(
 
 @step
 def _draw_biases(
-    stream: Stream,
-    count: Array,
-    mean: Array,
-    scatter: Array,
-    trend: Array,
-    model: Array,
-    shared: Array,
-    products: Array,
-    priors: Priors,
+    stream: Stream, sums: Sums, trend: Array, model: Array, shared: Array, products: Array, priors: Priors
 ) -> None:
     """Each model's biases, and lambda_D. ``products`` takes the sums of its errors' TT, TP and PP."""
+    count, mean, scatter = sums
     models = spread_t = spread_p = 0.0
     for j in range(len(count)):
         n = count[j]
@@ -226,18 +214,12 @@ def _record(stream: Stream, periods: Array, trend: Array, shared: Array, out: Ar
     error = 0.0
     for variable in range(2):
         beta, bend = trend[3 * variable + 1], trend[3 * variable + 2]
-        past, change = (
-            beta * periods[0, 0] + bend * periods[0, 1],
-            beta * periods[1, 0] + bend * periods[1, 1],
-        )
+        past = beta * periods[0, 0] + bend * periods[0, 1]
+        change = beta * periods[1, 0] + bend * periods[1, 1]
         variance = shared[RATE + variable] / gamma(stream, shared[SHAPE + variable])
         error = slope * error + math.sqrt(periods[1, 2] * variance) * normal(stream)
-        out[HISTORICAL + variable], out[CONSENSUS + variable] = (
-            trend[6 + variable] + past,
-            trend[3 * variable] + past,
-        )
+        out[HISTORICAL + variable] = trend[6 + variable] + past
+        out[CONSENSUS + variable] = trend[3 * variable] + past
         out[CHANGE + variable], out[NEW_CHANGE + variable] = change, change + error
-        out[NEW_VARIANCE + variable], out[BIAS_VARIANCE + variable] = (
-            variance,
-            1 / shared[LAMBDA_D + variable],
-        )
+        out[NEW_VARIANCE + variable] = variance
+        out[BIAS_VARIANCE + variable] = 1 / shared[LAMBDA_D + variable]

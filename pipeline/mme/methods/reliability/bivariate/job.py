@@ -79,10 +79,8 @@ def plan(
     fits = (with_shared_error(fits[0], options.obs_sd), fits[1])
     inputs = {f"{kind}_{name}": fit[name] for kind, fit in zip(_KINDS, fits, strict=True) for name in _READ}
     units = fits[1].attrs["variable_units"]
-    extra, constants = (
-        fields.joint_fields(units),
-        xr.Dataset(coords={"model": labels("model", models, "model")}),
-    )
+    extra = fields.joint_fields(units)
+    constants = xr.Dataset(coords={"model": labels("model", models, "model")})
     constants.attrs["models_used"] = min(len(models), *(int(fit.attrs["models_used"]) for fit in fits))
     if left_out is not None:
         inputs |= {f"{kind}_left_out": values for kind, values in zip(_KINDS, left_out, strict=True)}
@@ -182,23 +180,20 @@ def joint_change(
     first, second = basis(past, options.elbow), basis(later, options.elbow)
     periods = np.array([[*first, noise[0]], [*(second - first), noise[2]]])
     boxes, models = statistics.decades.shape
-    data = [*statistics, np.zeros((boxes, 2, 4, models)), centre, scale]
-    read = len(statistics) + 1
+    data = [statistics, np.zeros((boxes, 2, 4, models)), centre, scale]
     if "temperature_left_out" in inputs:
         mean, change = np.moveaxis(both("left_out"), -1, 0)
         data.append(np.stack([mean - centre, mean - centre + change, change], axis=1) / scale[:, None])
 
-    def advance(*arguments: Any) -> None:
-        chain.advance(Priors(), periods, *arguments[:read], *arguments[len(data) :])
-
-    def summarise(draws: Array, *given: Array) -> Results:
-        totals, centre, scale, *left_out = given[read - 1 :]
+    def summarise(
+        draws: Array, _: Any, totals: Array, centre: Array, scale: Array, *left_out: Array
+    ) -> Results:
         summary = fields.summarise(draws, centre, scale, totals, request)
         return summary | (fields.left_out_summary(draws, left_out[0], noise) if left_out else {})
 
     sampler = Sampler(
         lambda *arguments: chain.start(models, arguments[-1]),
-        advance,
+        lambda sums, totals, *rest: chain.advance(Priors(), periods, sums, totals, *rest[-6:]),
         summarise,
         quantities=chain.QUANTITIES,
         monitored=chain.CONSENSUS,

@@ -21,6 +21,7 @@ from mme.methods.reliability.regions.updates import (
     THETA,
     THETA_0,
     C,
+    Problem,
     draw_biases,
     draw_interaction_shape,
     draw_regions,
@@ -46,14 +47,8 @@ def advance(
     priors: Priors,
     sweeps: int,
     first: int,
-    historical: Array,
-    future: Array,
-    present: Array,
-    observed: Array,
-    observed_precision: Array,
-    variance: Array,
-    region_totals: Array,
-    model_totals: Array,
+    problem: Problem,
+    totals: tuple[Array, Array],
     region_state: Array,
     model_state: Array,
     shared_state: Array,
@@ -63,20 +58,15 @@ def advance(
 ) -> None:
     """Advance one problem's chains, recording one sweep in ``sweeps`` for the regions from ``first``.
 
-    The values (region, model) are zero where ``present`` is. ``variance`` scales each region's priors.
     ``out`` (chain, draw, 3, region) takes the historical climate, the change and a new model's change.
-    ``region_totals`` (region, model + 3) sums each model's precision, then beta_i, its square and 1.
-    ``model_totals`` (5, model) sums the model's state, then the squares of its biases.
+    ``totals[0]`` (region, model + 3) sums each model's precision, then beta_i, its square and 1.
+    ``totals[1]`` (5, model) sums the model's state, then the squares of its biases.
     """
-    regions, models = historical.shape
+    (historical, future, present), (regions, models) = problem[:3], problem.present.shape
     weight, squares, work = np.empty((regions, models)), np.empty(regions * models), np.empty((7, models))
     for chain in range(len(streams)):
-        stream, region, model, shared = (
-            streams[chain],
-            region_state[chain],
-            model_state[chain],
-            shared_state[chain],
-        )
+        stream, state = streams[chain], (region_state[chain], model_state[chain], shared_state[chain])
+        region, model, shared = state
         for draw in range(out.shape[1]):
             for _ in range(sweeps):
                 for i in range(regions):
@@ -87,26 +77,12 @@ def advance(
                         both = region[i, PHI] * error**2 + region[i, THETA] * later**2
                         squares[i * models + j] = present[i, j] * model[LAMBDA, j] * both / 2
                 shared[C] = draw_interaction_shape(stream, shared[C], squares, priors)
-                draw_reliabilities(
-                    stream, squares, present, variance, region, model, shared, weight, work, priors
-                )
-                draw_regions(
-                    stream,
-                    historical,
-                    future,
-                    observed,
-                    observed_precision,
-                    variance,
-                    weight,
-                    region,
-                    model,
-                    work,
-                    priors,
-                )
-                draw_biases(stream, observed, observed_precision, region, model, shared, work, priors)
+                draw_reliabilities(stream, squares, problem, state, weight, work, priors)
+                draw_regions(stream, problem, state, weight, work, priors)
+                draw_biases(stream, problem, state, work, priors)
             _record(stream, first, region, shared, out[chain, draw])
             if not warming:
-                _add_up(first, weight, region, model, region_totals, model_totals)
+                _add_up(first, weight, region, model, *totals)
 
 
 @step

@@ -4,7 +4,7 @@ A model has one pair of biases and one reliability for all regions, and an inter
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from mme.arrays import Array, Results
 from mme.errors import MmeError, warn
 from mme.execution.job import Field, Job, box_numbers
 from mme.formats.files import name_of
-from mme.formats.status import Status, first_fault
+from mme.formats.status import Status
 from mme.methods.output.request import Request
 from mme.methods.reliability import RegionsOptions
 from mme.methods.reliability import single as rea
@@ -26,9 +26,9 @@ from mme.methods.reliability.fields import (
     with_faults,
 )
 from mme.methods.reliability.regions import chain as rea_regions_chain
-from mme.methods.reliability.regions.updates import LAMBDA
+from mme.methods.reliability.regions.updates import LAMBDA, Problem
 from mme.methods.reliability.updates import Priors
-from mme.sampling.chains import LARGEST_RHAT, LEAST_ESS, Sampler, run_chains
+from mme.sampling.chains import Sampler, convergence, run_chains
 from mme.sampling.fields import SAVED_SUFFIX
 from mme.sampling.options import SamplingOptions
 
@@ -62,22 +62,11 @@ def plan(fit: xr.Dataset, options: RegionsOptions, request: Request) -> Job:
     )
 
 
-class Problem(NamedTuple):
-    """The usable regions and the models in them, in one unit, since a bias is common to all regions."""
-
-    historical: Array
-    future: Array
-    present: Array
-    observed: Array
-    observed_precision: Array
-    variance: Array
-
-    @classmethod
-    def of(cls, means: PeriodMeans, regions: Array, models: Array, scale: float) -> "Problem":
-        x, y, observed, precision = (a[regions] for a in means.scaled(np.full(len(means.centre), scale)))
-        x, y = np.ascontiguousarray(x[:, models]), np.ascontiguousarray(y[:, models])
-        variance = means.variance[regions] / scale**2
-        return cls(np.nan_to_num(x), np.nan_to_num(y), 1.0 * np.isfinite(x), observed, precision, variance)
+def _problem(means: PeriodMeans, regions: Array, models: Array, scale: float) -> Problem:
+    x, y, observed, precision = (a[regions] for a in means.scaled(np.full(len(means.centre), scale)))
+    x, y = np.ascontiguousarray(x[:, models]), np.ascontiguousarray(y[:, models])
+    variance = means.variance[regions] / scale**2
+    return Problem(np.nan_to_num(x), np.nan_to_num(y), 1.0 * np.isfinite(x), observed, precision, variance)
 
 
 def all_regions(box_number: Array, *, options: RegionsOptions, request: Request, **inputs: Array) -> Results:
@@ -91,7 +80,7 @@ def all_regions(box_number: Array, *, options: RegionsOptions, request: Request,
         return alone | {"model_overall_weight": alone["model_weight"]}
     models = np.flatnonzero(np.isfinite(means.historical[regions]).any(axis=0))
     scale = float(np.sqrt(means.variance[regions].mean()))
-    problem = Problem.of(means, regions, models, scale)
+    problem = _problem(means, regions, models, scale)
     size = max(1, _KEPT_VALUES // (3 * max(options.draws, SamplingOptions.draws)))
     results: Results = {}
     for first in range(0, len(regions), size):
@@ -115,10 +104,9 @@ def _run_block(
     sweeps = 1 + _FEW_REGIONS // regions
 
     def advance(*arguments: Any) -> None:
-        *state, out = (array[0] for array in arguments[:-1])
-        out = out.reshape(*out.shape[:2], 3, size)
-        rest: list[Any] = [*problem, *totals, *state, out, arguments[-1]]
-        rea_regions_chain.advance(Priors(), sweeps, first, *rest)
+        region, model, shared, streams, out = (array[0] for array in arguments[:-1])
+        state = region, model, shared, streams, out.reshape(*out.shape[:2], 3, size)
+        rea_regions_chain.advance(Priors(), sweeps, first, problem, totals, *state, arguments[-1])
 
     def summarise(draws: Array) -> Results:
         by_region, parts = np.moveaxis(draws[0].reshape(-1, 3, size), 0, -1), []
@@ -134,12 +122,10 @@ def _run_block(
     found = run_chains(sampler, (), options, request.seed, np.zeros(1, int))
     rhat = found.pop("rhat_each").reshape(2, size).max(axis=0)
     ess = found.pop("ess_each").reshape(2, size).min(axis=0)
-    status = first_fault(
-        (np.isnan(rhat), Status.NUMERICAL_FAILURE),
-        ((rhat >= LARGEST_RHAT) | (ess < LEAST_ESS), Status.NOT_CONVERGED),
-    )
     results = {name: np.moveaxis(values[0], -1, 0) for name, values in found.items() if values.ndim > 1}
-    return results | _from_totals(*totals, scale) | {"rhat": rhat, "ess": ess, "status": status}
+    return (
+        results | _from_totals(*totals, scale) | {"rhat": rhat, "ess": ess, "status": convergence(rhat, ess)}
+    )
 
 
 def _from_totals(of_regions: Array, of_models: Array, scale: float) -> Results:

@@ -10,6 +10,7 @@ the precisions of the average model, phi_i mean(lambda) and theta_i mean(lambda)
 """
 
 import math
+from typing import NamedTuple
 
 from mme.arrays import Array
 from mme.methods.reliability.gamma import fill_gamma
@@ -21,6 +22,20 @@ MU, NU, BETA, PHI, THETA = range(5)
 BIAS, FUTURE_BIAS, LAMBDA = range(3)
 C, SHAPE, RATE, PSI_0, THETA_0, BETA_0 = range(6)
 _REFLECTION = 0.4
+State = tuple[Array, Array, Array]
+
+
+class Problem(NamedTuple):
+    """The usable regions and the models in them, in one unit, since a bias is common to all regions."""
+
+    historical: Array
+    future: Array
+    present: Array
+    """Shape (region, model). Where it is zero, so are the values."""
+    observed: Array
+    observed_precision: Array
+    variance: Array
+    """Scales each region's priors."""
 
 
 @step
@@ -38,19 +53,11 @@ def draw_interaction_shape(stream: Stream, c: float, squares: Array, priors: Pri
 
 @step
 def draw_reliabilities(
-    stream: Stream,
-    squares: Array,
-    present: Array,
-    variance: Array,
-    region: Array,
-    model: Array,
-    shared: Array,
-    weight: Array,
-    work: Array,
-    priors: Priors,
+    stream: Stream, squares: Array, problem: Problem, state: State, weight: Array, work: Array, priors: Priors
 ) -> None:
     """eta_ij (63), then lambda_j (61) with their prior. ``weight`` takes eta_ij lambda_j."""
-    regions, models = weight.shape
+    (regions, models), (region, model, shared) = weight.shape, state
+    present, variance = problem.present, problem.variance
     counts, sums, proposed = work[0], work[1], work[2]
     c, from_priors = shared[C], 0.0
     for j in range(models):
@@ -95,20 +102,11 @@ def draw_reliabilities(
 
 @step
 def draw_regions(
-    stream: Stream,
-    historical: Array,
-    future: Array,
-    observed: Array,
-    observed_precision: Array,
-    variance: Array,
-    weight: Array,
-    region: Array,
-    model: Array,
-    work: Array,
-    priors: Priors,
+    stream: Stream, problem: Problem, state: State, weight: Array, work: Array, priors: Priors
 ) -> None:
     """Each region's block and phi_i (60). ``work[:5]`` takes the precision and linear term of the biases."""
-    regions, models = weight.shape
+    (regions, models), (region, model, _) = weight.shape, state
+    historical, future, _, observed, observed_precision, variance = problem
     x, y = work[5], work[6]
     for row in range(5):
         for j in range(models):
@@ -118,24 +116,13 @@ def draw_regions(
         for j in range(models):
             x[j], y[j] = historical[i, j] - model[BIAS, j], future[i, j] - model[FUTURE_BIAS, j]
             count += weight[i, j] > 0
-        sums, own = (
-            moments(x, y, weight[i]),
-            Priors(priors.shape, priors.rate * variance[i], priors.slope_precision),
-        )
-        last = region[i, MU], region[i, NU], region[i, BETA], region[i, THETA]
-        mu, nu, beta, theta = draw_climate(
-            stream, sums, count, observed[i], observed_precision[i], region[i, PHI], last, _REFLECTION, own
-        )
-        phi = gamma(stream, own.shape + count / 2) / (
-            own.rate + (sums.xx + sums.weight * (sums.x - mu) ** 2) / 2
-        )
-        region[i, MU], region[i, NU], region[i, BETA], region[i, PHI], region[i, THETA] = (
-            mu,
-            nu,
-            beta,
-            phi,
-            theta,
-        )
+        sums, seen = moments(x, y, weight[i]), (observed[i], observed_precision[i])
+        own, now = Priors(priors.shape, priors.rate * variance[i], priors.slope_precision), region[i]
+        last = now[MU], now[NU], now[BETA], now[THETA]
+        mu, nu, beta, theta = draw_climate(stream, sums, count, seen, now[PHI], last, _REFLECTION, own)
+        squares = (sums.xx + sums.weight * (sums.x - mu) ** 2) / 2
+        phi = gamma(stream, own.shape + count / 2) / (own.rate + squares)
+        now[MU], now[NU], now[BETA], now[PHI], now[THETA] = mu, nu, beta, phi, theta
         for j in range(models):
             error = historical[i, j] - mu
             later = future[i, j] - nu - beta * error
@@ -147,38 +134,25 @@ def draw_regions(
 
 
 @step
-def draw_biases(
-    stream: Stream,
-    observed: Array,
-    observed_precision: Array,
-    region: Array,
-    model: Array,
-    shared: Array,
-    work: Array,
-    priors: Priors,
-) -> None:
+def draw_biases(stream: Stream, problem: Problem, state: State, work: Array, priors: Priors) -> None:
     """Each model's pair of biases (56, 57), their common shift, and their prior (54, 58, 62).
 
     Raising every bias and lowering every region's climate leaves the models' likelihood as it was. Updates
     of one at a time crawl along that ridge, which holds most of the uncertainty of the change.
     """
-    models = model.shape[1]
+    (region, model, shared), models = state, work.shape[1]
     psi, beta, later = shared[PSI_0], shared[BETA_0], shared[PSI_0] * shared[THETA_0]
     total = future_total = 0.0
     for j in range(models):
-        first, cross, second = (
-            work[0, j] + psi + later * beta**2,
-            work[1, j] - later * beta,
-            work[2, j] + later,
-        )
-        bias, future_bias = draw_pair(stream, first, cross, second, work[3, j], work[4, j])
+        first, cross = work[0, j] + psi + later * beta**2, work[1, j] - later * beta
+        bias, future_bias = draw_pair(stream, first, cross, work[2, j] + later, work[3, j], work[4, j])
         model[BIAS, j], model[FUTURE_BIAS, j] = bias, future_bias
         total, future_total = total + bias, future_total + future_bias
 
     precision, linear = models * psi, -psi * total
     for i in range(len(region)):
-        precision += observed_precision[i]
-        linear += observed_precision[i] * (region[i, MU] - observed[i])
+        precision += problem.observed_precision[i]
+        linear += problem.observed_precision[i] * (region[i, MU] - problem.observed[i])
     shift = draw_normal(stream, precision, linear)
     future_shift = draw_normal(
         stream, models * later, later * (beta * (total + models * shift) - future_total)
