@@ -7,8 +7,8 @@ from peers.full_state import CASES, read_case
 from plain_filter import Example, plain_filter, random_example
 
 from mme.sampling.streams import make_streams
+from mme.statespace.draws import draw_trends, log_likelihoods
 from mme.statespace.kalman.reduction import Design, reduce_design
-from mme.statespace.kalman.smoother import smooth
 from mme.statespace.likelihood import evaluate, log_likelihood
 from mme.statespace.problem import problems
 from mme.statespace.trends import smooth_boxes, smooth_departures
@@ -39,6 +39,24 @@ def test_gradient_matches_differences(seed):
     evaluate(problem, np.zeros(1, int), example.theta[None], np.empty(1), gradient, True)
     above, below = log_likelihood(problem, example.theta + np.array([steps, -steps]), np.zeros(2, int))
     assert_allclose(gradient[0], (above - below) / 2e-4, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_draws_side_by_side_match_the_plain_filter(seed):
+    example = random_example(seed)
+    theta = example.theta + np.random.default_rng(seed).normal(0, 0.5, (70, 8))
+    problem, stream = problem_of(example), make_streams(0, np.zeros(1, int), 1)[0]
+    found, (mean, _) = log_likelihoods(problem, 0, theta), draw_trends(problem, 0, theta, stream)
+    expected = plain_filter(example._replace(theta=theta[-1]))
+    assert_allclose(found, log_likelihood(problem, theta[None])[0], 1e-9)
+    assert_allclose(found[-1], expected.log_likelihood, 1e-9)
+    assert_allclose(mean[..., -1], expected.mean, atol=1e-7)
+
+
+def test_an_impossible_draw_spoils_only_its_own_lane():
+    example = random_example(1)
+    found = log_likelihoods(problem_of(example), 0, example.theta + np.array([[0], [np.nan], [800], [0]]))
+    assert_allclose(found, plain_filter(example).log_likelihood - np.array([0, np.inf, np.inf, 0]), 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -82,13 +100,13 @@ def test_simulated_paths_have_the_smoothed_covariance(seed):
     example, draws = random_example(seed), 4000
     problem, streams = problem_of(example), make_streams(0, np.zeros(1, int), 1)[:, 0]
     theta = np.tile(example.theta, (draws, 1))
-    found = smooth(problem.core, problem.filtered, theta, boxes=np.zeros(draws, int), streams=streams)
+    mean, departure = draw_trends(problem, 0, theta, streams)
     expected = plain_filter(example)
-    assert_allclose(found.mean[-1], expected.mean, atol=1e-7)
-    for departures, cov in zip(found.departure.swapaxes(0, 1), expected.cov, strict=True):
+    assert_allclose(mean[..., -1], expected.mean, atol=1e-7)
+    for departures, cov in zip(departure, expected.cov, strict=True):
         variance = np.diag(cov)
         error = np.sqrt((np.outer(variance, variance) + cov**2) / draws)
-        assert np.abs((departures.T @ departures / draws - cov) / error).max() < 4.5
+        assert np.abs((departures @ departures.T / draws - cov) / error).max() < 4.5
 
 
 def test_only_members_with_their_own_gaps_join_the_core():

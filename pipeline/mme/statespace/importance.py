@@ -7,7 +7,7 @@ from scipy import special
 
 from mme.arrays import Array, take, transposed
 from mme.sampling.streams import normals, uniforms
-from mme.statespace.likelihood import log_likelihood
+from mme.statespace.draws import log_likelihoods
 from mme.statespace.parameters import with_unused
 from mme.statespace.priors import Prior
 from mme.statespace.problem import Problem
@@ -60,7 +60,8 @@ def importance_draws(
         root = transposed(np.linalg.cholesky(scale[boxes]))
         points = centre[boxes, None] + antithetic(own, squared_radii, size) @ root
         streams[boxes] = own
-        logs = log_likelihood(problem, with_unused(points, used), boxes)
+        full = zip(boxes, with_unused(points, used), strict=True)
+        logs = np.array([log_likelihoods(problem, box, theta) for box, theta in full])
         logs += take(prior, boxes).log_density(points)
         logs += np.tile((_DOF + size) / 2 * np.log1p(squared_radii / _DOF), 2)
         return points, np.nan_to_num(special.softmax(logs, axis=1), nan=1e-300)

@@ -18,7 +18,7 @@ def smooth_boxes(model: Model, data: Data, theta: Array, covariances: tuple[int,
     ]
     order = np.argsort(np.concatenate([boxes for boxes, _ in parts]))
     joined = [np.concatenate(arrays) for arrays in zip(*(part for _, part in parts), strict=True)]
-    return Smoothed(*(array[order] if len(array) else array for array in joined))
+    return Smoothed(*(array[order] for array in joined))
 
 
 def smooth_departures(
@@ -45,7 +45,7 @@ def smooth_departures(
     )
     filtered = Filtered.room(core, forced=model.forcing is not None)
     found = smooth(core, filtered, own.repeat(series, axis=0), covariances=(REALITY,) if covariance else ())
-    return found._replace(
+    return Smoothed(
         mean=found.mean.reshape(departures.shape),
         residual=found.residual.reshape(departures.shape),
         cov=found.cov.reshape(boxes, series * covariance, times, times),

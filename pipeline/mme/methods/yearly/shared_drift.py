@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mme.arrays import Array, Results, diagonal
+from mme.arrays import Array, Results, diagonal, transposed
 from mme.errors import warn
 from mme.execution.job import Field, Job
 from mme.formats.fit import kinship_of
@@ -20,8 +20,9 @@ from mme.methods.yearly.job import Boxes, Setting, yearly_job
 from mme.methods.yearly.summaries import summarise_consensus, summarise_paths, summarise_student
 from mme.sampling.streams import make_streams
 from mme.statespace.batches import batches, fill
+from mme.statespace.draws import draw_trends
 from mme.statespace.importance import heaviest, importance_draws, laplace_draws
-from mme.statespace.kalman.smoother import CONSENSUS, REALITY, smooth
+from mme.statespace.kalman.smoother import CONSENSUS, REALITY
 from mme.statespace.parameters import MODEL_NOISE, REAL_NOISE, with_unused
 from mme.statespace.problem import Problem, problems
 from mme.statespace.trends import smooth_boxes
@@ -38,7 +39,7 @@ def plan(fit: xr.Dataset, options: DriftOptions, request: Request) -> Job:
             "cumulative_weight": Field(("heaviest",), "weight of the heaviest draws", "1", "float32"),
         }
         coords["heaviest"] = ("heaviest", heaviest(options.draws), {"long_name": "draws", "units": "1"})
-    seconds = 3e-3 + 1e-5 * options.draws * fit.sizes["model"]
+    seconds = 3e-3 + 2e-6 * options.draws * fit.sizes["model"]
     job = yearly_job(
         with_shared_error(fit, options.obs_sd),
         request,
@@ -103,18 +104,12 @@ def _over_draws(boxes: Boxes, problem: Problem, setting: Setting, options: Drift
             "status": np.where(degenerate, Status.WEIGHTS_DEGENERATE, 0),
         }
     theta = with_unused(points, used)
-    count, draws, size = theta.shape
-    rows = np.arange(count).repeat(draws)
-    trends = smooth(problem.core, problem.filtered, theta.reshape(-1, size), boxes=rows, streams=streams)
-    mean, departure = (
-        array.reshape(count, draws, *array.shape[1:]) for array in (trends.mean, trends.departure)
-    )
-    paths = np.concatenate(
-        [mean[:, :, REALITY] + sign * departure[:, :, REALITY] for sign in (1, -1)], axis=1
-    )
+    drawn = [draw_trends(problem, box, theta[box], streams[box : box + 1]) for box in range(len(theta))]
+    mean, departure = transposed(np.stack(drawn, axis=2))
+    paths = np.concatenate([mean[REALITY] + departure[REALITY], mean[REALITY] - departure[REALITY]], axis=1)
     results |= summarise_paths(boxes, paths, np.tile(np.exp(theta[..., REAL_NOISE]), 2), setting)
     if setting.model.with_models:
-        mean, departure = mean[:, :, CONSENSUS], departure[:, :, CONSENSUS]
+        mean, departure = mean[CONSENSUS], departure[CONSENSUS]
         variance, noise_variance = (
             mean.var(axis=1) + (departure**2).mean(axis=1),
             np.exp(theta[..., MODEL_NOISE]),
