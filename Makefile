@@ -2,6 +2,7 @@
 
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
+PIP = "$(BIN)/pip"
 
 .PHONY: demo test lint clean
 
@@ -10,7 +11,7 @@ demo: .venv/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C demo
 
 test: .venv/.tools
-	"$(BIN)/pytest" -n 2 --dist loadfile
+	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.tools
 	"$(BIN)/ruff" check .
@@ -22,10 +23,10 @@ clean:
 
 .venv/.installed: pyproject.toml
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	"$(BIN)/pip" install --quiet --editable .
+	$(PIP) install --quiet --editable .
 	touch $@
 
 .venv/.tools: pyproject.toml
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	"$(BIN)/pip" install --quiet --editable '.[test,lint]'
+	$(PIP) install --quiet --editable '.[test,lint]'
 	touch .venv/.installed $@

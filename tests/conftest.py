@@ -1,5 +1,6 @@
 """Fixtures that every test may use."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -27,8 +28,22 @@ settings.load_profile("mme")
 # As in the command: on small matrices, more BLAS threads only spin.
 threadpool_limits(1)
 os.environ.update(ONE_THREAD)
+# As in the command, too: collections among the objects of imports and of the compiler find little.
+gc.set_threshold(100_000)
 # Whichever test first met a kernel would find its compilation announced.
 os.environ["MME_QUIET"] = "1"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail if any test is skipped.")
+
+
+def pytest_sessionfinish(session):
+    config = session.config
+    if config.getoption("no_skips") and config.pluginmanager.get_plugin("terminalreporter").stats.get(
+        "skipped"
+    ):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session")
