@@ -8,7 +8,7 @@ from scipy import ndimage, optimize, special
 
 from mme.arrays import Array
 from mme.formats.bounds import bounds_of
-from mme.methods.output.climates import Climates, lattice
+from mme.methods.output.climates import WHOLE_DOF, Climates, lattice
 from mme.methods.output.curve import SCORES, WEIGHTS
 from mme.methods.output.limiter import Limiter
 from mme.methods.output.summaries import moment_summary
@@ -26,7 +26,8 @@ def _limited_changes(here: xr.Dataset) -> Array | None:
     if "future_quantile" not in here:
         return None
     tau, S, curve = (here[name].values[None] for name in ("tau", "S", "change_curve"))
-    climates = Climates.of(moment_summary(tau, S) | {"change_curve": curve})
+    dof = {name: here[name].values[None] for name in WHOLE_DOF if name in here}
+    climates = Climates.of(moment_summary(tau, S) | dof | {"change_curve": curve})
     limiter = Limiter.of(bounds_of(here), tau)
     if not climates.near(limiter)[0]:
         return None

@@ -13,7 +13,7 @@ from mme.errors import warn
 from mme.formats.files import name_of
 from mme.formats.provenance import settings_of
 from mme.formats.timeline import Timeline
-from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, years_of
+from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, period_moments, years_of
 from mme.methods.output.curve import at_scores, furthest
 from mme.mimics.gaussian.summary import Window
 from mme.sampling.streams import normals
@@ -106,11 +106,8 @@ def _draw(
             median = np.exp((tau * stretch.log_variance).sum(axis=1))[:, None, None]
             variance = np.exp((gaussian * stretch.log_variance).sum(axis=-1, keepdims=True))
             variance = np.minimum(variance, _MOST_VARIANCE * np.fmax(median, usual * times))
-        mean = tau[:, 0] + stretch.period * tau[:, k]
-        sd = np.sqrt(S[:, 0, 0] + stretch.period * (2 * S[:, 0, k] + S[:, k, k]))
-        steady = (
-            array.repeat(times, axis=-1) for array in (mean[:, None, None], sd[:, None, None], variance)
-        )
+        moments = period_moments(tau, S, stretch.period)
+        steady = (array.repeat(times, axis=-1) for array in (*moments, variance))
         parts.append((np.einsum("bdi,ti->bdt", heavy, stretch.level), *steady))
         if ar1:
             errors.append(_sticky_errors(streams, times, rho))

@@ -12,6 +12,7 @@ from mme.errors import MmeError
 from mme.formats.files import name_of
 from mme.formats.fit import PERIODS, Periods
 from mme.formats.timeline import Timeline
+from mme.methods.output.summaries import moment_summary
 
 
 class Drawn(NamedTuple):
@@ -26,7 +27,7 @@ class Drawn(NamedTuple):
     errors: Array | None = None
     """Standard normal weather, where it is not independent from step to step or from box to box."""
     periods: tuple[slice, ...] = ()
-    """Stretches of steps whose mean is the climate that is limited. With none, each step is its own."""
+    """Stretches of steps whose mean is the climate that is limited. Any other step is its own."""
     positive: bool = False
     """Whether ``expected`` comes from a log scale, and needs no help to stay above zero."""
 
@@ -56,3 +57,9 @@ def chosen_periods(posterior: xr.Dataset, period: str) -> dict[int, Period]:
 
 def years_of(period: Period) -> Array:
     return np.arange(period.first, period.last + 1)
+
+
+def period_moments(tau: Array, S: Array, period: int) -> tuple[Array, Array]:
+    """The mean and standard deviation (box, 1, 1) of the historical (0) or the future (1) climate."""
+    name, summary = PERIODS[period], moment_summary(tau, S)
+    return summary[f"{name}_mean"][:, None, None], summary[f"{name}_sd"][:, None, None]

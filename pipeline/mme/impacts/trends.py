@@ -8,7 +8,7 @@ from scipy import special
 
 from mme.arrays import Array
 from mme.formats.timeline import Timeline
-from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, years_of
+from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, period_moments, years_of
 from mme.methods.output.curve import at_scores, furthest
 from mme.methods.output.reading import is_logged
 from mme.methods.output.summaries import variance_factor
@@ -26,8 +26,15 @@ def plan_trend(posterior: xr.Dataset, period: str, seed: int) -> Drawer:
     shown = {"historical": past, "future": later, "all": np.ones_like(past)}[period]
     needed = shown | past | later
     weights = later / later.sum() - past / past.sum()
+    places = {index: np.flatnonzero(steps[shown]) for index, steps in enumerate((past, later))}
+    periods = {index: slice(int(at[0]), int(at[-1]) + 1) for index, at in places.items() if at.size}
     draw = partial(
-        _draw, needed=needed, shown=shown[needed], weights=weights[needed], logged=is_logged(posterior)
+        _draw,
+        needed=needed,
+        shown=shown[needed],
+        periods=periods,
+        weights=weights[needed],
+        logged=is_logged(posterior),
     )
     return Drawer(draw, inputs, Timeline.of_years(year[shown], posterior.attrs["season"]))
 
@@ -41,6 +48,7 @@ def _draw(
     *,
     needed: Array,
     shown: Array,
+    periods: dict[int, slice],
     weights: Array,
     logged: bool,
     **yearly: Array,
@@ -63,7 +71,9 @@ def _draw(
         expected = mean + _shaped(streams, departures, with_change, weights, trend_dof, curve, cap, sd)
     variance = np.maximum(prediction_sd**2 - sd**2, 0)
     expected, mean, sd, variance = (array.compress(shown, axis=2) for array in (expected, mean, sd, variance))
-    return Drawn(expected, mean, sd, variance, positive=logged)
+    for index, steps in periods.items():
+        mean[..., steps], sd[..., steps] = period_moments(tau, S, index)
+    return Drawn(expected, mean, sd, variance, None, tuple(periods.values()), logged)
 
 
 def _shaped(

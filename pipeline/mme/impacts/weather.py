@@ -47,9 +47,9 @@ def series(
 
 def _limited(drawn: Drawn, limiter: Limiter) -> Array:
     """A period's trend and cycle are cut at the limits, and scaled towards one so that its mean is kept."""
-    if not drawn.periods:
-        return limiter(drawn.expected, drawn.mean, drawn.sd)
-    low, high, parts = limiter.bounds.low, limiter.bounds.high, []
+    low, high = limiter.bounds.low, limiter.bounds.high
+    whole = sum(steps.stop - steps.start for steps in drawn.periods) == drawn.expected.shape[2]
+    limited = np.empty_like(drawn.expected) if whole else limiter(drawn.expected, drawn.mean, drawn.sd)
     for steps in drawn.periods:
         unbounded = drawn.expected[..., steps].mean(axis=2, keepdims=True)
         level = limiter(unbounded, drawn.mean[..., steps][..., :1], drawn.sd[..., steps][..., :1])
@@ -57,8 +57,8 @@ def _limited(drawn: Drawn, limiter: Limiter) -> Array:
         mean = cut.mean(axis=2, keepdims=True)
         towards = np.where(mean > level, low, high)
         scaled = towards + (cut - towards) * (level - towards) / (mean - towards)
-        parts.append(np.clip(np.where(np.isfinite(scaled), scaled, cut), low, high))
-    return np.concatenate(parts, axis=2)
+        limited[..., steps] = np.clip(np.where(np.isfinite(scaled), scaled, cut), low, high)
+    return limited
 
 
 def _with_weather(streams: Array, expected: Array, drawn: Drawn, bounds: Bounds) -> Array:

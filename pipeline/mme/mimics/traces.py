@@ -59,7 +59,8 @@ def _traced(
         slow = _slow_variance(
             results["run_mean"][reached, :, 0], results["internal_variance"][reached, 0], run_model
         )
-        results["observed_J"][reached, 0, 0] += slow
+        results["observed_J"] = results["observed_J"].reshape(len(reached), -1).copy()
+        results["observed_J"][reached, 0] += slow
     return results
 
 

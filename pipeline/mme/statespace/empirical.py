@@ -6,6 +6,7 @@ the models, with hat matrix H. Its variance allows for estimating that regressio
 noise-free observations of q features it is the usual s^2 (kappa^2 + 1/M + leverage), on M - q - 1 dof.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +115,8 @@ def coexchangeable_trend(
     worth = count
     if kinship is not None and not count_models:
         information = Information.of(kinship, present)
+        # The observations always spend one degree of freedom, and two families have no other.
+        information = replace(information, dof=np.maximum(information.dof, 2))
         whole, past = whole.weighted(information), past.weighted(information)
         count, worth = information.dof + 1, information.worth
     elif kinship is not None:

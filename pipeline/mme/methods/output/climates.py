@@ -7,9 +7,12 @@ import numpy as np
 from scipy import special
 
 from mme.arrays import Array
-from mme.methods.output.curve import at_scores, furthest, sorted_quantiles
+from mme.methods.output.curve import LEAST_DOF, LEVELS, at_scores, furthest, sorted_quantiles
 from mme.methods.output.limiter import Limiter
+from mme.methods.output.summaries import variance_factor
 
+WHOLE_DOF = ("trend_dof",)
+"""The fields by which a method says that its whole posterior is a Student-t."""
 _NEGLIGIBLE = float(special.ndtri(0.999))
 
 
@@ -22,7 +25,8 @@ def lattice(count: int) -> Array:
 class Climates(NamedTuple):
     """Before any limits. Arrays are (box, 1), but for ``shape``.
 
-    The change follows its curve. Given the change, the historical climate is normal.
+    The change follows its curve. Given the change, the historical climate is normal, unless the whole
+    posterior is a Student-t.
     """
 
     historical: Array
@@ -34,6 +38,8 @@ class Climates(NamedTuple):
     """The curve (box, score), less the mean and over the standard deviation."""
     cap: Array
     """See `furthest`."""
+    dof: Array
+    """Of the whole posterior; infinite if only the change has heavy tails."""
 
     @classmethod
     def of(cls, fields: Mapping[str, Array]) -> "Climates":
@@ -44,7 +50,8 @@ class Climates(NamedTuple):
         correlation = np.clip((future_sd**2 - past_sd**2 - sd**2) / (2 * past_sd * sd), -1, 1)
         curve = fields["change_curve"]
         cap = furthest(curve, change[:, 0], sd[:, 0])
-        return cls(past, change, past_sd, sd, correlation, (curve - change) / sd, cap)
+        dof = next((fields[name][:, None] for name in WHOLE_DOF if name in fields), np.full_like(sd, np.inf))
+        return cls(past, change, past_sd, sd, correlation, (curve - change) / sd, cap, dof)
 
     def take(self, boxes: Array) -> "Climates":
         return Climates(*(array[boxes] for array in self))
@@ -79,11 +86,25 @@ class Climates(NamedTuple):
     def points(self, pairs: Array, *, capped: bool = False) -> tuple[Array, Array]:
         """Equally likely historical and future climates (box, point), from a `lattice`."""
         standard = at_scores(self.shape, pairs[0])
+        level = self.correlation * standard + np.sqrt(1 - self.correlation**2) * self._rest(
+            standard, pairs[1]
+        )
         if capped:
-            standard = np.clip(standard, -self.cap, self.cap)
-        past = self.historical + self.correlation * self.historical_sd * standard
-        past += self.future_parts[1] * pairs[1]
+            most = np.where(np.isfinite(self.dof), self.cap, np.inf)
+            inside = np.clip(standard, -self.cap, self.cap)
+            level = np.clip(level + np.isinf(self.dof) * self.correlation * (inside - standard), -most, most)
+            standard = inside
+        past = self.historical + self.historical_sd * level
         return past, past + self.change + self.change_sd * standard
+
+    def _rest(self, standard: Array, normal: Array) -> Array:
+        """What the change leaves open of the historical climate. A Student-t's widens as the change grows."""
+        whole = np.isfinite(self.dof)
+        if not whole.any():
+            return normal
+        dof = np.where(whole, self.dof, LEAST_DOF)
+        scale = np.sqrt((dof / variance_factor(dof) + standard**2) / (dof + 1))
+        return np.where(whole, scale * at_scores(special.stdtrit(dof + 1, LEVELS), normal), normal)
 
     def limited(self, limiter: Limiter, past: Array, future: Array) -> tuple[Array, Array]:
         return limiter(past, self.historical, self.historical_sd), limiter(
@@ -91,12 +112,10 @@ class Climates(NamedTuple):
         )
 
     def means(self, limiter: Limiter, past: Array, future: Array) -> tuple[Array, Array]:
-        """From limited points, or in closed form where the limit is gradual."""
-        if not limiter.bounds.gradual:
-            return past.mean(axis=1), future.mean(axis=1)
+        """From limited points."""
         return (
-            limiter.bend(self.historical, self.historical_sd)[2][:, 0],
-            limiter.bend(self.future, self.future_sd)[2][:, 0],
+            limiter.mean(past.mean(axis=1), self.historical, self.historical_sd),
+            limiter.mean(future.mean(axis=1), self.future, self.future_sd),
         )
 
 

@@ -20,7 +20,7 @@ SCORES = _STEP * np.arange(-_HALF, _HALF + 1)
 LEVELS = special.ndtr(SCORES)
 WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 """Of each score in an expectation."""
-_WILD = 1.5
+_WILD = 2.5
 """A standard deviation this many times the interval's is ruled by a few draws. A Student-t on 3 has 1.21."""
 _DOF = 1 / np.linspace(1 / LEAST_DOF, 1e-6, 60)
 

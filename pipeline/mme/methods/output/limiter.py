@@ -46,11 +46,17 @@ class Limiter(NamedTuple):
         """Possible values for unbounded ones (box, ...), whose posterior has this ``mean`` and ``sd``."""
         if not self.bounds.gradual:
             return self.censor(values)
-        knee, shrinkage, _ = self.bend(mean, sd)
+        knee, shrinkage = self._bend(mean, sd)
         return shrinkage * np.where(values < knee, knee * np.exp(np.minimum(values / knee, 1) - 1), values)
 
-    def bend(self, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
-        """For a gradual limit: where the log scale begins, the factor that restores the mean, and that mean.
+    def mean(self, found: Array, mean: Array, sd: Array) -> Array:
+        """The average ``found`` (box) of limited values, or ``mean`` (box, 1) itself where that is kept."""
+        if not self.bounds.gradual:
+            return found
+        return np.where(self._bend(mean, sd)[1][:, 0] > _LEAST_SHRINKAGE, mean[:, 0], found)
+
+    def _bend(self, mean: Array, sd: Array) -> tuple[Array, Array]:
+        """For a gradual limit: where the log scale begins, and the factor that restores a normal's mean.
 
         A mean that is negative, or small beside ``sd``, is not restored in full: no spread would be left.
         """
@@ -59,8 +65,7 @@ class Limiter(NamedTuple):
         bent = mean * special.ndtr(above) + sd * np.exp(-(above**2) / 2) / np.sqrt(2 * np.pi)
         bent += knee * np.exp(above * slope + slope**2 / 2 + special.log_ndtr(-above - slope))
         always_dry = mean + 3 * sd < self.margin(0.0, mean.ndim)
-        shrinkage = np.where(always_dry, 0.0, np.clip(mean / bent, _LEAST_SHRINKAGE, 1))
-        return knee, shrinkage, shrinkage * bent
+        return knee, np.where(always_dry, 0.0, np.clip(mean / bent, _LEAST_SHRINKAGE, 1))
 
 
 def gamma_shape(mean: Array, variance: Array) -> Array:

@@ -75,7 +75,9 @@ def _future_quantiles(climates: Climates, levels: Array) -> Array:
     """Far from any limit. Quantiles add in squares: exactly for a normal change, else closely."""
     (shared, rest), scores = climates.future_parts, special.ndtri(levels)
     own = shared * np.where(shared < 0, at_scores(climates.shape, -scores), at_scores(climates.shape, scores))
-    return climates.future + np.copysign(np.hypot(own, rest * scores), own)
+    student = climates.future_sd * at_scores(climates.shape, scores)
+    added = np.copysign(np.hypot(own, rest * scores), own)
+    return climates.future + np.where(np.isfinite(climates.dof), student, added)
 
 
 def _summaries(climates: Climates, limiter: Limiter, request: Request) -> Results:

@@ -30,9 +30,7 @@ def limit_trend(results: Results, climates: Climates, limiter: Limiter, levels: 
     )
     before = centre + spread * np.clip(some.shape, -some.cap, some.cap)
     after = own(before, centre, spread)
-    found["trend_mean"][box, time] = (
-        own.bend(centre, spread)[2][:, 0] if limiter.bounds.gradual else (after * WEIGHTS).sum(axis=1)
-    )
+    found["trend_mean"][box, time] = own.mean((after * WEIGHTS).sum(axis=1), centre, spread)
     found["trend_sd"][box, time] *= np.sqrt(_variance(after) / _variance(before))
     found["trend_quantile"][box, :, time] = own(results["trend_quantile"][box, :, time], centre, spread)
     found["trend_quantile"] = np.clip(found["trend_quantile"], limiter.bounds.low, limiter.bounds.high)

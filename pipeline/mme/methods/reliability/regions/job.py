@@ -31,11 +31,13 @@ from mme.methods.reliability.updates import Priors
 from mme.sampling.chains import Sampler, convergence, run_chains
 from mme.sampling.fields import SAVED_SUFFIX
 from mme.sampling.options import SamplingOptions
+from mme.statespace.batches import fill
 
 MOST_REGIONS = 20_000
 _KEPT_VALUES = 32_000_000
 _SUMMARISED_TOGETHER = 100
 _FEW_REGIONS = 20
+_NO_SPREAD = 1e-9
 
 
 def plan(fit: xr.Dataset, options: RegionsOptions, request: Request) -> Job:
@@ -72,12 +74,20 @@ def _problem(means: PeriodMeans, regions: Array, models: Array, scale: float) ->
 def all_regions(box_number: Array, *, options: RegionsOptions, request: Request, **inputs: Array) -> Results:
     """Where the draws of all regions would not fit in memory, the same chains run again for each block."""
     means = PeriodMeans.of(**inputs)
-    regions = np.flatnonzero(means.status == Status.OK)
-    if len(regions) < 2:
+    usable = means.status == Status.OK
+    # Where every model is at a limit there is no bias to see, and that would pin the biases of all regions.
+    apart = usable & (means.variance < _NO_SPREAD * means.variance[usable].sum() / max(usable.sum(), 1))
+    regions = np.flatnonzero(usable & ~apart)
+
+    def by_themselves(boxes: Array | slice) -> Results:
+        own = {name: values[boxes] for name, values in inputs.items()}
         alone = rea.reliability_average(
-            box_number, hierarchical=True, options=options, request=request, **inputs
+            box_number[boxes], hierarchical=True, options=options, request=request, **own
         )
         return alone | {"model_overall_weight": alone["model_weight"]}
+
+    if len(regions) < 2:
+        return by_themselves(slice(None))
     models = np.flatnonzero(np.isfinite(means.historical[regions]).any(axis=0))
     scale = float(np.sqrt(means.variance[regions].mean()))
     problem = _problem(means, regions, models, scale)
@@ -91,6 +101,8 @@ def all_regions(box_number: Array, *, options: RegionsOptions, request: Request,
                 shape = means.historical.shape if by_model else (len(box_number), *values.shape[1:])
                 results[name] = np.full(shape, np.nan)
             results[name][np.ix_(block, models) if by_model else block] = values
+    if apart.any():
+        fill(results, apart, by_themselves(apart))
     return with_faults(results, means.status)
 
 
