@@ -98,7 +98,7 @@ def test_ar1_is_the_remedy_that_it_claims_to_be():
     assert "fits worse" not in fit.notes and fit["misfit_p"].dtype == "float32"
 
 
-@pytest.mark.parametrize("mimic", ["mean", "linear", "state-space"])
+@pytest.mark.parametrize("mimic", ["mean", "linear", "state-space", "smooth"])
 def test_well_specified_data_raise_no_alarm(mimic):
     for seed in range(4):
         ensemble = toy_ensemble(seed, models=3 + 4 * seed, shape=(1 + seed % 2 * 5,))
@@ -113,3 +113,9 @@ def test_observations_that_fail_do_not_read_as_ok(run, tmp_path):
     done = run("fit", tmp_path / "e.nc", "--historical", "1981-2020", "-o", tmp_path / "f.nc")
     assert "the observations fail autocorrelation (p = " in done.stdout
     assert "are autocorrelated in the observations" in done.stderr
+
+
+def test_the_smooth_mimic_allows_for_persistence_but_not_for_cycles():
+    assert not mme.fit(with_weather(lambda *shape: noise(*shape, rho=0.7)), mimic="smooth", **PERIODS).notes
+    cycles = with_weather(lambda *shape: signal.lfilter([1], [1, -0.6, 0.5], noise(*shape)))
+    assert "not AR(1)" in mme.fit(cycles, mimic="smooth", **PERIODS).notes

@@ -94,3 +94,12 @@ def test_a_case_with_too_few_models_is_missing_and_said_to_be():
 def test_mistakes_are_named(options, message):
     with pytest.raises(mme.MmeError, match=message):
         mme.sensitivity(study((2,)).fit, **options)
+
+
+def test_a_smooth_fit_without_a_model_is_all_but_the_fit_made_without_it():
+    ensemble = study((2,)).ensemble
+    sweep = mme.sensitivity(mme.fit(ensemble, mimic="smooth", **PERIODS), kappa=(1, 2), leave_out="model")
+    rest = ensemble.isel(run=ensemble["model"].values != "M04")
+    expected = mme.project(mme.fit(rest, mimic="smooth", **PERIODS))
+    gap = sweep["change_mean"].sel(case="without M04") - expected["change_mean"]
+    assert (abs(gap) < 0.05 * expected["change_sd"]).all()

@@ -26,6 +26,8 @@ from mme_cli.steps import run_step
     help="What stands in for the observations, from the model's past.  [default: first-run]",
 )
 @click.option("--boxes", type=int, help="Boxes on which to score the slow methods.  [default: 200]")
+@click.option("--worlds", metavar="FILE", help="A second ensemble, whose models play reality instead.")
+@click.option("--worlds-covariate", metavar="FILE", help="With --covariate, that of the worlds.")
 @fitting.options
 @options_of(METHODS.values())
 @common.output("skill.nc")
@@ -44,7 +46,7 @@ def command(ensembles: tuple[str, ...], **options: Any) -> None:
 
     run_step(
         options,
-        ensembles,
+        [*ensembles, *filter(None, (options["worlds"], options["worlds_covariate"]))],
         lambda: partial(run_validate, ensembles, ValidateSettings.parse(**options)),
         lambda skill: f"{describe_file(skill)}\n\n{ranked_table(skill)}",
     )

@@ -26,7 +26,7 @@ _FAULTS = {
 }
 _REMEDIES = {
     "normality": "Look for faulty runs, average over a longer season or a wider area, or distrust the tails",
-    "constant variance": "Fit shorter periods or one season, or distrust the variance and simulated weather",
+    "constant variance": "Distrust the variance and simulated weather, or fit fewer years or one season",
 }
 
 

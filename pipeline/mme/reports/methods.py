@@ -22,6 +22,7 @@ from mme.reports.markup import Html, bullets, tag
 
 _JUDGEMENTS = ("K", "kappa")
 """Stated even at their defaults, since a reader cannot weigh the result without them."""
+_TOLD_ELSEWHERE = ("save_draws", "covariate", "warming_level")
 
 
 def methods_and_references(study: Inputs) -> list[Html]:
@@ -35,6 +36,7 @@ def methods_and_references(study: Inputs) -> list[Html]:
             sentences = [
                 _aim(posterior),
                 _data(posterior, study.source_of(posterior, "fit"), method.uses_observations),
+                *_covariate(posterior, method.uses_observations),
                 _step("Each series was summarised by the", mimic, "mimic", settings_of(posterior, "fit")),
                 _step(
                     "We combined the summaries by the", method, "method", settings_of(posterior, "project")
@@ -59,9 +61,12 @@ def _aim(posterior: xr.Dataset) -> str:
     where = (
         f" in each of {counted(count, 'grid box' if is_grid(posterior) else 'region')}" if count > 1 else ""
     )
+    future = period_of(posterior, "future")
+    if "warming_level" in posterior.attrs:
+        future = f"a warming level of {posterior.attrs['warming_level']:g} °C above 1850\u20131900"
     return (
         f"We estimated the change in {subject_of(posterior)} from {period_of(posterior, 'historical')} to "
-        f"{period_of(posterior, 'future')}{f' under {scenario}' if scenario else ''}{where} with mme "
+        f"{future}{f' under {scenario}' if scenario else ''}{where} with mme "
         f"{posterior.attrs.get('mme_version', '')}."
     )
 
@@ -80,11 +85,17 @@ def _data(posterior: xr.Dataset, fit: xr.Dataset | None, uses_observations: bool
     if not (
         uses_observations and int(posterior.attrs.get("observed_products", 1)) and "product" in posterior
     ):
-        return f"We used {models}, and no observations."
+        return f"We used {models}, and no observations of this quantity."
     products = [str(name) for name in posterior["product"].values]
     observed = " and ".join(filter(None, [", ".join(products[:-1]), products[-1]]))
     observed = observed if len(products) <= 8 else counted(len(products), "product")
     return f"We used {models}, and {made_up}observations from {observed}."
+
+
+def _covariate(posterior: xr.Dataset, uses_observations: bool) -> Iterator[str]:
+    if name := posterior.attrs.get("covariate"):
+        observed = ", with any observations of it," if uses_observations else ""
+        yield f"An area mean of {name}{observed} served as a covariate."
 
 
 def _step(opening: str, entry: Entry, noun: str, settings: Mapping[str, Any]) -> str:
@@ -94,7 +105,7 @@ def _step(opening: str, entry: Entry, noun: str, settings: Mapping[str, Any]) ->
         for one in fields(entry.options_class)
         if (value := settings.get(one.name)) is not None
         and (value != one.default or one.name in _JUDGEMENTS)
-        and one.name != "save_draws"
+        and one.name not in _TOLD_ELSEWHERE
     ]
     given = f", with {', '.join(chosen)}" if chosen else ""
     return f"{opening} “{entry.name}” {noun}{cited}{given}, on these assumptions. {entry.assumes}"

@@ -172,11 +172,14 @@ def scores(skill: xr.Dataset) -> list[Html]:
                 "overconfident" if own["overconfident"] else "",
             )
         )
+    others = (
+        "the models of another ensemble" if settings_of(skill, "validate").get("worlds") else "the others"
+    )
     meaning = (
-        f"Each of {counted(skill.sizes['model'], 'model')} stood in for reality in turn, and the others "
+        f"Each of {counted(skill.sizes['model'], 'model')} stood in for reality in turn, and {others} "
         f"predicted its change. Skill is the share of the error (CRPS) of {YARDSTICK} that a method saves. "
         "Coverage is how often the 90 % interval held the change. These tests cannot see errors that all "
-        "the models share."
+        "these models share."
     )
     return [tag("p", meaning), table(header, rows, "numbers")]
 

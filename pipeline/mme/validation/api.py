@@ -26,6 +26,7 @@ from mme.validation.folds import Fold, make_folds, observed_steps
 from mme.validation.settings import ValidateSettings, is_costly
 from mme.validation.skill import YARDSTICK, build_skill
 from mme.validation.trials import Trial, TrialSettings, hold, run_trial, select_boxes
+from mme.validation.worlds import Worlds, unmarked
 
 
 def validate(
@@ -38,6 +39,8 @@ def validate(
     given: str | None = None,
     boxes: int | None = None,
     bounds: BoundsLike | None = None,
+    worlds: Source | None = None,
+    worlds_covariate: Source | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -48,6 +51,7 @@ def validate(
     """Score methods by letting each model in turn play the real world (Sansom et al., section 4.3).
 
     ``ensembles`` are Datasets from `ingest` or their paths: one, or two for ``rea-bivariate``.
+    With ``worlds``, the models of that second ensemble play the real world instead.
     ``options`` are those of `fit` and `project`.
 
     Examples
@@ -56,7 +60,18 @@ def validate(
     >>> skill.coverage.sel({"method": "emergent"})  # doctest: +SKIP
     """
     settings = ValidateSettings.parse(
-        method, mimic, historical, future, leave_out, given, boxes, seed, bounds=bounds, **options
+        method,
+        mimic,
+        historical,
+        future,
+        leave_out,
+        given,
+        boxes,
+        seed,
+        bounds=bounds,
+        worlds=worlds,
+        worlds_covariate=worlds_covariate,
+        **options,
     )
     return run_validate(ensembles, settings, Execution(workers, scheduler, chunk, quiet))
 
@@ -71,14 +86,18 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
         ensembles = [hold(ensemble) for ensemble in ensembles]
         ensembles[0] = with_bounds(ensembles[0], settings.fit.bounds)
         periods = replace(settings.fit, options=settings.options).periods(ensembles[0], mimics[YARDSTICK])
-        common = TrialSettings.of(periods, settings.fit.seed, settings.options, ensembles[0])
+        options, worlds = settings.options, None
+        if settings.worlds is not None:
+            worlds = Worlds.open(settings.worlds, settings.worlds_covariate, ensembles, options)
+            ensembles, options = [hold(worlds.joined())], worlds.with_covariate(options)
+        common = TrialSettings.of(periods, settings.fit.seed, options, ensembles[0])
         # Each model's own answer is its period means, whatever the mimic under test.
         alone = [ensemble.drop_dims("product", errors="ignore") for ensemble in ensembles]
         means = [run_fit(ensemble, common.fit("mean"), inner) for ensemble in alone]
         if settings.replaces_future(mimics[YARDSTICK]):
             own = run_fit(alone[0], common.fit(mimics[YARDSTICK]), inner)
             means[0]["estimate"].values[:] = own["estimate"].reindex(model=means[0]["model"].values).values
-        folds = _shared_folds(means, settings)
+        folds = _shared_folds(means, settings, worlds)
         steps = [observed_steps(ensemble, periods, common.observed) for ensemble in ensembles]
         trials = _trials(mimics, ensembles, means, settings)
         results = []
@@ -93,6 +112,7 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
             {m: scores[m] for m in mimics}, folds, space, ensembles[0].attrs["variable_units"]
         )
         _review(skill, scores, trials)
+    skill = unmarked(skill) if worlds else skill
     skill.coords["mimic"] = labels("method", mimics.values(), "mimic that the method was given")
     skill.attrs |= {
         "mimic": ", ".join(dict.fromkeys(m for name, m in mimics.items() if name != YARDSTICK)) or "mean",
@@ -103,21 +123,29 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
         skill.attrs |= {name: own.attrs[name] for name in ("future_period", "warming_level")}
     chosen = {"method": list(mimics), "mimic": settings.fit.mimic}
     chosen |= {"historical": str(periods.historical), "future": str(periods.future)}
-    chosen |= {name: getattr(settings, name) for name in ("leave_out", "given", "boxes")}
+    chosen |= {
+        name: getattr(settings, name)
+        for name in ("leave_out", "given", "boxes", "worlds", "worlds_covariate")
+    }
     return stamp(
         skill,
         "skill",
         "validate",
         {**chosen, **settings.options},
-        inputs=map(name_of, ensembles),
+        inputs=map(name_of, [*ensembles, *([worlds.worlds] if worlds else [])]),
         notes=notes,
         seed=settings.fit.seed,
         parent=ensembles[0],
     )
 
 
-def _shared_folds(means: Sequence[xr.Dataset], settings: ValidateSettings) -> list[Fold]:
-    folds, *others = (make_folds(one, settings.leave_out, settings.given) for one in means)
+def _shared_folds(
+    means: Sequence[xr.Dataset], settings: ValidateSettings, worlds: Worlds | None
+) -> list[Fold]:
+    folds, *others = (
+        make_folds(one, "model" if worlds else settings.leave_out, settings.given) for one in means
+    )
+    folds = worlds.folds(folds, settings.leave_out) if worlds else folds
     for other, fitted in zip(others, means[1:], strict=True):
         if not fitted["cell_area"].equals(means[0]["cell_area"]):
             raise MmeError("The two ensembles have different boxes. Ingest both with the same options.")

@@ -10,6 +10,7 @@ from mme.checks import PeriodLike, check_choice, check_count, flag
 from mme.declaring import check_options
 from mme.errors import MmeError
 from mme.formats.bounds import BoundsLike
+from mme.formats.files import Source
 from mme.methods.registry import METHODS, mimics_for
 from mme.mimics.api import FitSettings, default_mimic
 from mme.mimics.kinds import DESCRIPTORS
@@ -29,11 +30,15 @@ class ValidateSettings:
     given: str = GIVEN[0]
     boxes: int = _USUAL_BOXES
     options: Mapping[str, Any] = field(default_factory=dict)
+    worlds: Source | None = None
+    worlds_covariate: Source | None = None
 
     def __post_init__(self) -> None:
         check_choice("leave_out", self.leave_out, LEAVE_OUT)
         check_choice("given", self.given, GIVEN)
         check_count("boxes", self.boxes)
+        if self.worlds is None and self.worlds_covariate is not None:
+            raise MmeError("--worlds-covariate needs --worlds.")
         for method in self.methods:
             check_choice("method", method, METHODS)
             METHODS[method].options(self.options)
@@ -50,6 +55,8 @@ class ValidateSettings:
         boxes: int | None = None,
         seed: int = 0,
         bounds: BoundsLike | None = None,
+        worlds: Source | None = None,
+        worlds_covariate: Source | None = None,
         **options: Any,
     ) -> "ValidateSettings":
         listed = method if isinstance(method, str) else ",".join(method or ())
@@ -60,6 +67,8 @@ class ValidateSettings:
             given or GIVEN[0],
             _USUAL_BOXES if boxes is None else boxes,
             {name: value for name, value in options.items() if value is not None},
+            worlds,
+            worlds_covariate,
         )
 
     def mimics(self, ensembles: Sequence[xr.Dataset]) -> dict[str, str]:

@@ -13,6 +13,7 @@ from mme.figures.maps.panels import Group, MapLayout, Panel
 from mme.figures.places import is_grid
 from mme.figures.style import INK, LINES, add_legend, new_figure, panel_grid
 from mme.figures.words import plain, subject_of
+from mme.formats.provenance import settings_of
 from mme.validation.scores import NOMINAL_COVERAGE
 from mme.validation.skill import YARDSTICK
 
@@ -20,6 +21,11 @@ from mme.validation.skill import YARDSTICK
 def ranked(skill: xr.Dataset) -> xr.Dataset:
     """Best first."""
     return skill.isel(method=np.argsort(-skill["skill"].values, kind="stable"))
+
+
+def _test_of(skill: xr.Dataset) -> str:
+    worlds = settings_of(skill, "validate").get("worlds")
+    return "a second ensemble plays reality" if worlds else "each model left out in turn"
 
 
 def draw_skill(inputs: Inputs) -> Figure:
@@ -30,7 +36,7 @@ def draw_skill(inputs: Inputs) -> Figure:
         size, draw = layout.size, layout.draw
     else:
         size, draw = _histograms_size(skill), lambda figure: _histograms(figure, skill)
-    figure = new_figure((max(size[0], 6.5), size[1] + height), title, [skill], "each model left out in turn")
+    figure = new_figure((max(size[0], 6.5), size[1] + height), title, [skill], _test_of(skill))
     top, bottom = figure.subfigures(2, height_ratios=(height, size[1]), hspace=0.05, squeeze=False).flat
     _scores(top, skill)
     draw(bottom)
@@ -40,7 +46,7 @@ def draw_skill(inputs: Inputs) -> Figure:
 def draw_calibration(inputs: Inputs) -> Figure:
     skill = ranked(inputs.of("skill")[0])
     title = f"calibration for the change in {subject_of(skill)}"
-    figure = new_figure(_histograms_size(skill), title, [skill], "each model left out in turn")
+    figure = new_figure(_histograms_size(skill), title, [skill], _test_of(skill))
     _histograms(figure, skill)
     return figure
 

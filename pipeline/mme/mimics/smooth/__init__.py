@@ -40,6 +40,7 @@ SMOOTH = Mimic(
     papers=(RIBES, QASMI),
     options_class=SmoothOptions,
     module=f"{__name__}.job",
+    checks=f"{__name__}.checking",
     gives=(CURVES, CHANGES),
     needs_level=False,
     implied_by=("covariate", "observed", "warming_level"),
