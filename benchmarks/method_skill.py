@@ -2,7 +2,10 @@
 
 import sys
 import warnings
+from itertools import product
+from pathlib import Path
 
+import numpy as np
 import xarray as xr
 from measure import print_table, shared_folder
 
@@ -11,6 +14,17 @@ from mme.methods.registry import METHODS, mimics_for
 
 CENTURY = {"historical": "1981-2020", "future": "2080-2099"}
 NEAR_FUTURE = {"historical": "1986-2005", "future": "2016-2035"}
+FAMILY_PERIODS = (("1985-2024", "2080-2099"), ("1995-2014", "2080-2099"), ("1981-2010", "2041-2060"))
+_SSPS = ("ssp245", "ssp585")
+WITH_FAMILIES = (
+    ("global-cmip5/tas.csv", ("rcp45", "rcp85"), {}),
+    ("global-cmip6/tas.csv", ("ssp126", "ssp370", *_SSPS), {}),
+    ("regions-cmip6/tas.csv.gz", _SSPS, {}),
+    ("regions-cmip6/pr.csv.gz", _SSPS, {"units": "mm/day", "exclude": "CIESM"}),
+    ("extremes-cmip6/tas-europe.csv.gz", _SSPS, {}),
+    ("extremes-cmip6/tx3x-paris.csv.gz", _SSPS, {"units": "K"}),
+    ("seaice-cmip6/march.csv.gz", ("ssp126", "ssp585"), {"units": "1e6 km2", "season": "Mar"}),
+)
 
 
 def rows(*ensembles: xr.Dataset, method: list[str], label: str = "", **options: object) -> list[tuple]:
@@ -27,9 +41,33 @@ def rows(*ensembles: xr.Dataset, method: list[str], label: str = "", **options: 
     ]
 
 
+def families_row(table: Path, scenarios: tuple[str, ...], options: dict[str, str]) -> tuple[str, ...]:
+    """The default with a family left out: the mean and the worst over scenarios and periods."""
+    ensembles = [
+        mme.ingest(table, scenario=name, families=table.with_name("families.csv"), **options).compute()
+        for name in scenarios
+    ]
+    row = [f"{table.parent.name}, {table.name.split('.')[0]}"]
+    for count_models in (False, True):
+        settings = {"method": "coexchangeable", "leave_out": "family", "count_models": count_models}
+        skills = [
+            mme.validate(ensemble, historical=historical, future=future, **settings).isel(method=0)
+            for ensemble, (historical, future) in product(ensembles, FAMILY_PERIODS)
+        ]
+        skill, coverage = np.array([(100 * one.skill, one.coverage) for one in skills]).T
+        row += [
+            f"{skill.mean():+z.0f} ({skill.min():+z.1f})",
+            f"{coverage.mean():.2f} ({coverage.min():.2f})",
+        ]
+    return tuple(row)
+
+
 def main(tables: list[str]) -> None:
     data, header = shared_folder() / "data", ("skill", "coverage", "width, °C")
     plain = [name for name in METHODS if "linear" in mimics_for(name) and name != "revised"]
+    if "families" in tables:
+        columns = ("skill, %", "coverage", "`--count-models`: skill, %", "coverage")
+        print_table(("data", *columns), (families_row(data / path, *rest) for path, *rest in WITH_FAMILIES))
     if "arctic" in tables:
         folder = data / "arctic-cmip5"
         arctic = mme.ingest(folder / "models", obs=folder / "reanalyses", domain="arctic", families="auto")
@@ -62,4 +100,4 @@ def main(tables: list[str]) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mme.MmeWarning)
-    main(sys.argv[1:] or ["arctic", "century", "near"])
+    main(sys.argv[1:] or ["families", "arctic", "century", "near"])

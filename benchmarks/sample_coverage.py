@@ -15,7 +15,7 @@ MIMICS = ("mean", "linear")
 
 
 def coverage(variable: str, models: int, seeds: int, **options: object) -> tuple[np.ndarray, np.ndarray]:
-    """The rate for each mimic, then for the last without families, and their standard errors.
+    """The rate for each mimic, then for the last with --count-models, and their standard errors.
 
     Boxes share errors, so archives are the replicates.
     """
@@ -31,8 +31,8 @@ def coverage(variable: str, models: int, seeds: int, **options: object) -> tuple
         change = truth[f"{variable}_change"].values
         periods = {"historical": truth.historical, "future": truth.future}
         fits = [mme.fit(ensemble, mimic=mimic, **periods) for mimic in MIMICS]
-        for fit in (*fits, fits[-1].drop_vars(["family", "gcm", "rcm"], errors="ignore")):
-            low, high = mme.project(fit).change_quantile.sel(quantile=[0.05, 0.95]).values
+        for posterior in (*map(mme.project, fits), mme.project(fits[-1], count_models=True)):
+            low, high = posterior.change_quantile.sel(quantile=[0.05, 0.95]).values
             rates.append(((low < change) & (change < high)).mean())
     by_seed = np.reshape(rates, (seeds, -1))
     return by_seed.mean(axis=0), by_seed.std(axis=0, ddof=1) / np.sqrt(seeds)
@@ -48,5 +48,5 @@ if __name__ == "__main__":
     cases = [("tas", count, "families") for count in (8, 20, 50)]
     cases += [("pr", 8, "families"), ("pr", 20, "families"), ("tas", 12, "gcm-rcm")]
     seeds = int(sys.argv[1]) if sys.argv[1:] else 80
-    header = ("sample", *(f"`{name}`" for name in MIMICS), "`linear`, relatives unknown")
+    header = ("sample", *(f"`{name}`" for name in MIMICS), "`linear`, `--count-models`")
     print_table(header, (row(*case, seeds) for case in cases))

@@ -102,7 +102,8 @@ def yearly_job(
         extra={**_fields(fit.attrs["variable_units"]), **extra},
         constants=Timeline.of_years(fit["year"].values, fit.attrs["season"]).to_dataset(),
     )
-    sizes = {**job.constants.sizes, "component": COMPONENTS, **(extra_sizes or {})}
+    sizes = {str(dim): size for dim, size in job.constants.sizes.items()}
+    sizes |= {"component": COMPONENTS, **(extra_sizes or {})}
     shapes = {name: tuple(sizes[dim] for dim in field.dims) for name, field in job.outputs.items()}
     return Job(
         partial(_project, method=method, setting=setting, shapes=shapes),
