@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mme
@@ -103,6 +104,24 @@ LAYOUTS = {
         + rows("{y},{v},0.1,0.05", YEARLY),
         {"units": "deg C", "anomaly": True, "error": 0.1, "steps": YEARLY},
     ),
+    "HadCRUT5 ensemble": (
+        "Time,Fraction of area represented,Coverage uncertainty (1 sigma),"
+        + ",".join(f"Realization {n}" for n in range(1, 6))
+        + rows("\n{y},0.8,0.147,{low},{low},{v},{high},{high}", YEARLY),
+        {"error": 0.245, "steps": YEARLY},
+    ),
+    "GISTEMP zones": (
+        "             24N   64N\nYear  Glob  -90N  -90N Year\n" + rows("{y}  0.10  0.20{v:6.2f} {y}", YEARLY),
+        {"variable": "64N-90N", "steps": YEARLY},
+    ),
+    "limits that are not numbers": (
+        "year,tas,lower,upper\n" + rows("{y},{v},{low}%,{high}", YEARLY),
+        {"steps": YEARLY, "warning": "no stated error"},
+    ),
+    "a precision that is no scale": (
+        "Precision (0.1 K)\nyear,tas\n2001,-0.25\n# Joined here\n" + rows("{y},{v}", YEARLY),
+        {"steps": YEARLY, "warning": "repeat"},
+    ),
     "HadCRUT4": (
         rows("{y}/{m:02} {v:8.3f} {v:8.3f} {v:8.3f} {low:8.3f} {high:8.3f}"),
         {"error": 0.1, "warning": "no header|95%"},
@@ -179,8 +198,8 @@ def test_a_series_is_read_as_downloaded(tmp_path, layout):
         ("year tas pr\n2001 1 2\n2002 3\n2003 1 2", "line 3.*which is empty"),
         ("Index in 0.01 degrees Celsius\nyear,tas\n2001,0.52", "not whole numbers"),
         (
-            "date,tas\n" + "".join(f"2001-{m:02}-{d:02},{d}\n" for m in (1, 2, 3) for d in range(1, 29)),
-            "daily",
+            "date,tas\n" + "".join(f"2001-{m:02}-{d:02},1\n" for m in (1, 2, 3) for d in range(1, 30)),
+            "no day 29",
         ),
     ],
 )
@@ -207,3 +226,21 @@ def test_limits_reach_the_ensemble_as_a_standard_error(tmp_path):
     np.testing.assert_allclose(ensemble["observed_error"].values.ravel(), [0.1 / 1.8] * 2, rtol=1e-4)
     meanings = [ensemble[name].units_metadata for name in ("simulated", "observed", "observed_error")]
     assert meanings == [f"temperature: {meaning}" for meaning in ("on_scale", "difference", "difference")]
+
+
+@pytest.mark.parametrize(
+    ("header", "date"),
+    [
+        ("date,tas", "%Y-%m-%d"),
+        ("date,tas", "%Y%m%d"),
+        ("Year, Month, Day, tas\nYYYY, MM, DD, degC", "%Y, %m, %d"),
+    ],
+)
+def test_daily_rows_give_the_months_that_are_whole(tmp_path, header, date):
+    (tmp_path / "models.csv").write_text(
+        "model,year,month,tas\n" + "".join(f"A,2004,{m},15\n" for m in (1, 2, 3, 4))
+    )
+    days = pd.date_range("2004-01-01", "2004-04-10")
+    (tmp_path / "daily.csv").write_text(header + "".join(f"\n{day:{date}},{day.day}" for day in days))
+    ensemble = mme.ingest(tmp_path / "models.csv", obs=tmp_path / "daily.csv", season="monthly")
+    np.testing.assert_allclose(ensemble["observed"].values.ravel()[:4], [16, 15, 16, np.nan])

@@ -55,6 +55,11 @@ KINDS = {
         lambda path: contents(read_observations(path)),
         {"ÉRA": {2000: -1.5, 2001: 2.125}},
     ),
+    "dated observations": (
+        "year,product,tas\n2000,ÉRA,-1.5\n2001,ÉRA,2.125\n2002,ÉRA,\n",
+        lambda path: contents(read_observations(path)),
+        {"ÉRA": {2000: -1.5, 2001: 2.125}},
+    ),
     "forcing": (
         "year,co2,total\n2000,1.0,-1.5\n2001,1.1,2.125\n2002,1.2,\n",
         forcing_contents,

@@ -1,4 +1,4 @@
-"""The year, and the month if any, of each row."""
+"""The year of each row, and its month and day if it has them."""
 
 import re
 
@@ -23,6 +23,7 @@ YEAR_KEYS: tuple[str, ...] = (
 )
 YEAR_KEYS += ("yearmonth", "yyyymm", "messdatumbeginn")
 MONTH_KEYS = ("month", "mon", "mo", "mois", "monat", "mes")
+DAY_KEYS = ("day", "dy", "dd", "jour")
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _CLOCK = r"(?:[T ]\d\d?:\d\d.*)?"
 _WHOLE = re.compile(r"(\d{1,4})(?:[.,]0{1,2})?|([12])[.,' \u2019](\d{3})(?:[.,]0+)?")
@@ -67,6 +68,23 @@ def read_dates(sheet: Sheet, years: Column, months: Column | None) -> tuple[Arra
     steps = np.unique(np.column_stack([year, month]), axis=0)
     # Models stamp annual means in late June or early July, so two months in a year prove nothing.
     return year, month if np.unique(steps[:, 0], return_counts=True)[1].max() > 2 else None
+
+
+def read_days(sheet: Sheet, year: Array, month: Array | None) -> Array | None:
+    """Each row's day of the month, if the table is daily."""
+    dates, days = sheet.find(YEAR_KEYS), sheet.find(DAY_KEYS)
+    if month is None or dates is None:
+        return None
+    pattern = re.compile(r"(\d\d?)" if days else rf"\d{{4}}(?:[-/.]\d\d?[-/.]|\d\d(?=\d\d))(\d\d?){_CLOCK}")
+    matches = [pattern.fullmatch(cell) for cell in (days or dates).cells]
+    day = np.array([int(match[1]) if match else 0 for match in matches])
+    months = year * 12 + month - 1
+    if not all(matches) or np.unique(months * 100 + day).size < 5 * np.unique(months).size:
+        return None
+    first = (months - 1970 * 12).astype("datetime64[M]")
+    for row in np.flatnonzero((first.astype("datetime64[D]") + day - 1).astype(first.dtype) != first)[:1]:
+        raise sheet.fault(row, f"{year[row]}-{month[row]:02} has no day {day[row]}. Remove the row.")
+    return day
 
 
 def _date(cell: str, day_first: bool) -> tuple[int, int] | None:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mme.tables.numerals import is_missing
+from mme.tables.sheet import Sheet
 
 MODEL_KEYS = ("model", "models", "modelname", "modelid", "sourceid")
 LABEL_KEYS = {
@@ -14,6 +15,8 @@ LABEL_KEYS = {
     "gcm": ("gcm", "drivingmodel"),
     "rcm": ("rcm",),
 }
+IDENTITY = ("source", "run", "experiment", "region")
+"""The labels that tell one series from another."""
 _BREAK = r"[\s_/|:.,-]"
 _RUN = re.compile(
     rf"(?:^|{_BREAK}+)(r\d+(?:i\d+p\d+(?:f\d+)?)?|(?:run|member|ens)[ _-]?\d+)(?=$|{_BREAK})", re.IGNORECASE
@@ -22,6 +25,30 @@ _EXPERIMENT = re.compile(
     rf"(?:^|{_BREAK}+)(historical|20c3m|sres[ab]\db?|rcp ?\d\.?\d|ssp\d-?\d\.?\d)(?=$|{_BREAK})",
     re.IGNORECASE,
 )
+
+
+def read_labels(sheet: Sheet, source_keys: Sequence[str]) -> dict[str, list[str]]:
+    columns = {name: sheet.find(keys) for name, keys in {"source": source_keys, **LABEL_KEYS}.items()}
+    columns |= {c.key: c for c in sheet.columns if re.fullmatch(r"family\d*", c.key)}
+    # NA is a fair name for a region.
+    labels = {
+        name: one_spelling(column.cells, may_be_missing=name not in ("source", "region"))
+        for name, column in columns.items()
+        if column is not None and (name == "source" or any(column.cells))
+    }
+    if "source" not in labels and labels.keys() >= {"gcm", "rcm"}:
+        labels["source"] = ["_".join(pair) for pair in zip(labels["gcm"], labels["rcm"], strict=True)]
+    elif "source" not in labels and "gcm" in labels:
+        labels["source"] = labels["gcm"]
+    sources = labels.get("source", [""] * len(sheet.lines))
+    for name in IDENTITY:
+        cells = labels.get(name, [])
+        filled = {source for source, cell in zip(sources, cells, strict=False) if cell}
+        for row, cell in enumerate(cells):
+            if not cell and (name in ("source", "region") or sources[row] in filled):
+                what = source_keys[0] if name == "source" else name
+                raise sheet.fault(row, f"the {what} is empty. Unmerge any merged cells and fill every row.")
+    return labels
 
 
 def one_spelling(cells: Sequence[str], *, may_be_missing: bool = False) -> list[str]:

@@ -14,7 +14,14 @@ from mme.checks import Period
 from mme.errors import MmeError, listing, warn
 from mme.formats.paths import PathLike
 from mme.tables.dates import MONTH_KEYS, YEAR_KEYS, month_number, read_dates
-from mme.tables.labels import LABEL_KEYS, MODEL_KEYS, names_run, one_spelling, split_run_titles
+from mme.tables.labels import (
+    IDENTITY,
+    LABEL_KEYS,
+    MODEL_KEYS,
+    names_run,
+    read_labels,
+    split_run_titles,
+)
 from mme.tables.numerals import looks_numeric
 from mme.tables.sheet import Column, Sheet, key_of, read_sheet
 from mme.tables.steps import unique_steps
@@ -23,7 +30,6 @@ from mme.tables.values import read_numbers
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".asc", ".data", ".xlsx", ".xls", ".ods")
 _VARIABLES = ("tas", "tasmax", "tasmin", "ts", "tos", "pr", "psl", "temperature", "precipitation", "value")
 _SUMMARY = re.compile(r"(ensemble|ens|multimodel)?(mean|average|median|min|max|sd|std|stdev)|mmm|total")
-_IDENTITY = ("source", "run", "experiment", "region")
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Series:
     rcm: str
     year: Array
     month: Array | None
+    day: Array | None
     values: Array
     rows: Array
     """The row of the sheet that each step came from."""
@@ -71,6 +78,7 @@ class Dissected:
     year: Array
     month: Array | None
     columns: list[Column]
+    day: Array | None = None
 
     @property
     def calendar(self) -> list[Column]:
@@ -85,7 +93,7 @@ class Dissected:
     def gather(
         self, columns: Sequence[Column], values: Array, parts: Sequence[dict[str, Any]]
     ) -> tuple[Series, ...]:
-        if series := _gather(self.sheet, self.labels, self.year, self.month, values, parts):
+        if series := _gather(self, values, parts):
             return series
         titles = listing(repr(column.title) for column in columns)
         raise MmeError(f"{self.sheet.path} has no values in {titles}. Check the file.")
@@ -93,7 +101,7 @@ class Dissected:
 
 def dissect(sheet: Sheet, variable: str | None, source_keys: Sequence[str], option: str) -> Dissected:
     sheet, named = sheet.only_variable(variable, option)
-    labels = _labels(sheet, source_keys)
+    labels = read_labels(sheet, source_keys)
     years = sheet.find(YEAR_KEYS)
     assert years is not None
     year, month = read_dates(sheet, years, sheet.find(MONTH_KEYS))
@@ -145,30 +153,6 @@ def choose_column(sheet: Sheet, columns: Sequence[Column], name: str | None, opt
     raise MmeError(f"{sheet.path} has {cause}. Choose one of {titles} with {option}.")
 
 
-def _labels(sheet: Sheet, source_keys: Sequence[str]) -> dict[str, list[str]]:
-    columns = {name: sheet.find(keys) for name, keys in {"source": source_keys, **LABEL_KEYS}.items()}
-    columns |= {c.key: c for c in sheet.columns if re.fullmatch(r"family\d*", c.key)}
-    # NA is a fair name for a region.
-    labels = {
-        name: one_spelling(column.cells, may_be_missing=name not in ("source", "region"))
-        for name, column in columns.items()
-        if column is not None and (name == "source" or any(column.cells))
-    }
-    if "source" not in labels and labels.keys() >= {"gcm", "rcm"}:
-        labels["source"] = ["_".join(pair) for pair in zip(labels["gcm"], labels["rcm"], strict=True)]
-    elif "source" not in labels and "gcm" in labels:
-        labels["source"] = labels["gcm"]
-    sources = labels.get("source", [""] * len(sheet.lines))
-    for name in _IDENTITY:
-        cells = labels.get(name, [])
-        filled = {source for source, cell in zip(sources, cells, strict=False) if cell}
-        for row, cell in enumerate(cells):
-            if not cell and (name in ("source", "region") or sources[row] in filled):
-                what = source_keys[0] if name == "source" else name
-                raise sheet.fault(row, f"the {what} is empty. Unmerge any merged cells and fill every row.")
-    return labels
-
-
 def _without_summaries(path: Path, columns: list[Column]) -> list[Column]:
     """The ensemble's mean would otherwise count as one more model."""
     runs = [column for column in columns if not _SUMMARY.fullmatch(column.key)]
@@ -196,15 +180,9 @@ def units_of(sheet: Sheet, columns: Sequence[Column]) -> str:
     return max(given, default="")
 
 
-def _gather(
-    sheet: Sheet,
-    labels: dict[str, list[str]],
-    year: Array,
-    month: Array | None,
-    values: Array,
-    parts: Sequence[dict[str, Any]],
-) -> tuple[Series, ...]:
+def _gather(table: Dissected, values: Array, parts: Sequence[dict[str, Any]]) -> tuple[Series, ...]:
     """Sort cells into series. ``parts`` holds what each column of ``values`` adds to its rows' labels."""
+    sheet, labels, year, month = table.sheet, table.labels, table.year, table.month
     groups = defaultdict(list)
     for row, cells in enumerate(zip(*labels.values(), strict=True) if labels else [()] * len(year)):
         groups[cells].append(row)
@@ -217,29 +195,18 @@ def _gather(
             known["experiment"] = known.get("experiment", "").lower()
             months = np.full(len(rows), part.get("month", 0)) if month is None else month[rows]
             piece = np.array([rows, year[rows], months, column[rows]])
-            pieces[tuple(known.get(name, "") for name in _IDENTITY)].append(piece)
-            for name in labels.keys() - set(_IDENTITY):
+            pieces[tuple(known.get(name, "") for name in IDENTITY)].append(piece)
+            for name in labels.keys() - set(IDENTITY):
                 if known[name] and traits[known["source"]].setdefault(name, known[name]) != known[name]:
                     both = f"{traits[known['source']][name]!r} and {known[name]!r}"
                     raise sheet.fault(rows[0], f"{known['source']} has the {name} {both}. Give it one.")
     levels = sorted(name for name in labels if name.startswith("family"))
     series = []
-    for identity, (years, months, found, places) in unique_steps(sheet, pieces).items():
+    for identity, (years, months, found, places) in unique_steps(sheet, pieces, table.day).items():
         source, run, experiment, region = identity
-        trait = traits[source]
+        trait, monthly = traits[source], months if months.any() else None
         families = tuple(trait.get(level, "") for level in levels)
         origin = (families, trait.get("gcm", ""), trait.get("rcm", ""))
-        series.append(
-            Series(
-                source,
-                run,
-                experiment,
-                region,
-                *origin,
-                years,
-                months if months.any() else None,
-                found,
-                places,
-            )
-        )
+        day = None if table.day is None else table.day[places]
+        series.append(Series(source, run, experiment, region, *origin, years, monthly, day, found, places))
     return tuple(series)

@@ -1,27 +1,17 @@
 """The decoder that every table shares: from text to named columns of clean cells."""
 
-import csv
-import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 from mme.errors import MmeError, listing, warn
 from mme.tables.numerals import is_missing, looks_numeric
-from mme.tables.text import clean, read_text
+from mme.tables.rows import Row, first_rows, split_rows
+from mme.tables.text import read_text
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_MOST_TITLE_ROWS = 500
 _SUMMARIES = re.compile(r"(grand |sub)?totals?:?|sum|mean|average", re.IGNORECASE)
 _UNITS = re.compile(r"(.+?) ?(?:\((.*)\)|\[(.*)\])")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -132,40 +122,6 @@ def sheet_from(
     return Sheet(
         path, separator, tuple(filter(_has_content, columns)), [row.line for row in rows], header.line
     )
-
-
-def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
-    """The rows that hold anything, without their empty last cells."""
-    if separator == " ":
-        text = text.replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    known: dict[str, str] = {}
-    line = 1
-    try:
-        for raw in reader:
-            cells = [known.get(cell) or known.setdefault(cell, clean(cell)) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if reader.line_num > line + 20:
-                raise csv.Error
-            if cells:
-                yield Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error:
-        raise MmeError(f'{path}, line {line}: a quotation mark (") is never closed. Remove it.') from None
-
-
-def first_rows(path: Path, text: str) -> dict[str, list[Row]]:
-    """The top of the file as each separator would split it."""
-    start = "".join(islice(io.StringIO(text), _MOST_TITLE_ROWS))
-    tops = {}
-    for separator in _SEPARATORS:
-        try:
-            tops[separator] = list(split_rows(path, start, separator))
-        except MmeError:
-            if separator in start and separator == ",":
-                raise
-    return tops
 
 
 def _find_header(path: Path, text: str, keys: Sequence[str], numeric: bool) -> tuple[str, Row]:

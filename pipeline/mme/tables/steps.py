@@ -12,19 +12,22 @@ Identity = tuple[str, ...]
 
 
 def unique_steps(
-    sheet: Sheet, pieces: Mapping[Identity, Sequence[Array]]
+    sheet: Sheet, pieces: Mapping[Identity, Sequence[Array]], days: Array | None = None
 ) -> dict[Identity, tuple[Array, ...]]:
     """The years, months, values and rows of each series that has any, from (row, year, month, value).
 
-    A step given twice counts once if its values agree, and is an error if they do not.
+    ``days`` holds each row's day in a daily table. A step given twice counts once if its
+    values agree, and is an error if they do not.
     """
     series, repeats = {}, []
     for identity in sorted(pieces):
         cells = np.hstack(pieces[identity])
         cells = cells[:, np.isfinite(cells[3])]
-        cells = cells[:, np.lexsort(cells[[0, 2, 1]])]
+        day = np.zeros(cells.shape[1]) if days is None else days[cells[0].astype(int)]
+        order = np.lexsort((cells[0], day, cells[2], cells[1]))
+        cells, day = cells[:, order], day[order]
         (rows, year, month), values = cells[:3].astype(int), cells[3]
-        again = np.flatnonzero((np.diff(year) == 0) & (np.diff(month) == 0)) + 1
+        again = np.flatnonzero((np.diff(year) == 0) & (np.diff(month) == 0) & (np.diff(day) == 0)) + 1
         for step in again[values[again] != values[again - 1]][:1]:
             when = f"{year[step]}-{month[step]:02}" if month[step] else year[step]
             if rows[step] == rows[step - 1]:
@@ -33,7 +36,7 @@ def unique_steps(
                 where = f"on line {sheet.lines[rows[step - 1]]}"
                 remedy = "Remove one, or tell them apart with a run, experiment, region or month column."
                 if month[step] and len(again) > 10 * (len(year) - len(again)):
-                    remedy = "If the table is daily, give the producer's monthly one."
+                    remedy = "Give monthly means or, for daily observations, dates such as 1986-01-31."
             raise sheet.fault(
                 rows[step],
                 f"{' '.join(filter(None, identity))} has {values[step]:.10g} for {when}, but "

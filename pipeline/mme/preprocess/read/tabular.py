@@ -7,14 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from mme.arrays import Array
 from mme.errors import MmeError
 from mme.execution.store import file_identity
 from mme.preprocess.read.header import Finding, Request
 from mme.preprocess.read.holdings import Fault, Holding, Meaning, Unused
 from mme.preprocess.read.identity import Identity, experiment_name, identify, stem
 from mme.preprocess.read.plausibility import sample_of
-from mme.preprocess.time.calendars import check_years
-from mme.preprocess.time.steps import Steps, whole_months
+from mme.preprocess.time.axis import Stamps
+from mme.preprocess.time.calendars import check_years, position_of
+from mme.preprocess.time.steps import Steps, steps_of, whole_months
 from mme.preprocess.values.variables import could_stand_for, kind_of, usual_name
 from mme.tables.published.observations import read_observations
 from mme.tables.series import Series, read_models
@@ -43,9 +45,16 @@ def scan_table(path: str, request: Request) -> list[Finding]:
         return [Fault(path, str(error))]
 
 
+def _positions(series: Series) -> Array:
+    """The start of each year or month, or the noon of each day."""
+    if series.month is None or series.day is None:
+        return series.year * 12 + (0 if series.month is None else series.month - 1)
+    return position_of(series.year, series.month, series.day + 0.5, "standard")
+
+
 def _holding(path: str, meaning: Meaning, regions: Sequence[Series], request: Request) -> Holding:
     first = regions[0]
-    starts = [series.year * 12 + (0 if series.month is None else series.month - 1) for series in regions]
+    starts = [_positions(series) for series in regions]
     every = np.unique(np.concatenate(starts))
     check_years(every / 12)
     names = sorted({series.region for series in regions})
@@ -55,10 +64,12 @@ def _holding(path: str, meaning: Meaning, regions: Sequence[Series], request: Re
         cells = np.searchsorted(every, start), names.index(series.region)
         values[cells], errors[cells] = series.values, np.nan if series.error is None else series.error
     values[np.isin(values, request.fill_values)] = np.nan
-    yearly = first.month is None
-    steps = Steps(
-        whole_months(every, 12 if yearly else 1, "standard"), "standard", np.nan if yearly else None
-    )
+    if first.day is not None:
+        steps = steps_of(Stamps(every, bounds=every[:, None] + np.array([-0.5, 0.5]) / 30.5), [])
+    elif first.month is not None:
+        steps = Steps(whole_months(every, 1, "standard"), "standard")
+    else:
+        steps = Steps(whole_months(every, 12, "standard"), "standard", np.nan)
     identity = Identity(
         first.source,
         first.run,

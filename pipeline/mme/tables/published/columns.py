@@ -7,7 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from mme.arrays import Array
-from mme.errors import warn
+from mme.errors import MmeError, listing, warn
+from mme.tables.numerals import looks_numeric
 from mme.tables.published.layout import UNTITLED
 from mme.tables.published.titles import ANOMALY, Titles
 from mme.tables.sheet import Column, Sheet, key_of
@@ -79,6 +80,12 @@ def candidates(columns: Sequence[Column], name: str | None, spelling: Callable[[
     return levels if [column.key for column in levels] == ["value"] else values
 
 
+def realisations(columns: Sequence[Column]) -> list[Column]:
+    """The columns of a product's ensemble, whose mean is the series and whose spread is its error."""
+    found = [column for column in columns if re.fullmatch(r"(reali[sz]ation|member)\d+", column.key)]
+    return found if len(found) >= 5 else []
+
+
 def is_anomaly(column: Column) -> bool:
     return bool(ANOMALY.search(_words(column)))
 
@@ -90,14 +97,16 @@ def standard_errors(
     own = _companions(columns, chosen)
     if not own:
         return None
-    numbers = read_numbers(sheet, own, titles.missing, quiet=True)
+    try:
+        numbers = read_numbers(sheet, own, titles.missing, quiet=True)
+    except MmeError as fault:
+        warn(f"{fault} Until then, the observations have no stated error.")
+        return None
     pairs = list(zip(own, numbers, strict=True))
     by_role = {role: [pair for pair in pairs if _role(pair[0]) == role] for role in (*_LIMITS, "spread")}
     found = [(np.abs(row), column, _level(column, None)) for column, row in by_role["spread"]]
     for (lower, low), (upper, high) in zip(by_role["lower"], by_role["upper"], strict=False):
-        if ((low > values) | (high < values)).mean() > 0.1:
-            warn(f"{sheet.path}: {lower.title!r} and {upper.title!r} miss the values, so are not used.")
-        else:
+        if ((low > values) | (high < values)).mean() <= 0.1:
             found.append((np.abs(high - low) / 2, lower, _level(lower, upper)))
     errors = [
         (half / NormalDist().inv_cdf((1 + (level or titles.confidence or 0.95)) / 2), column, level)
@@ -105,6 +114,7 @@ def standard_errors(
         if np.isfinite(half).any()
     ]
     if not errors:
+        warn(f"{sheet.path}: {listing(repr(column.title) for column in own)} gave no error for the values.")
         return None
     error, column, level = max(errors, key=lambda entry: np.nanmedian(entry[0]))
     if not (level or titles.confidence):
@@ -117,11 +127,15 @@ def standard_errors(
 
 def _companions(columns: Sequence[Column], chosen: Column) -> list[Column]:
     """The error columns between the series and the next one; all of them if there is no other series."""
-    others = [place for place, c in enumerate(columns) if c is not chosen and _role(c) == "value"]
+    others = [place for place, c in enumerate(columns) if c is not chosen and _is_series(c)]
     start = next(place for place, column in enumerate(columns) if column is chosen)
     stop = min((place for place in others if place > start), default=None)
     near = columns[start + 1 : stop] if others else columns
     return [c for c in near if c is not chosen and _role(c) not in ("value", "aside") and not _is_smoothed(c)]
+
+
+def _is_series(column: Column) -> bool:
+    return _role(column) == "value" and any(map(looks_numeric, column.cells))
 
 
 def _is_smoothed(column: Column) -> bool:

@@ -8,7 +8,8 @@ from pathlib import Path
 from mme.errors import warn
 from mme.tables.dates import YEAR_KEYS, is_date, month_number
 from mme.tables.numerals import is_missing, looks_numeric
-from mme.tables.sheet import Row, Sheet, first_rows, key_of, sheet_from, split_rows, split_title, table_in
+from mme.tables.rows import Row, first_rows, split_rows
+from mme.tables.sheet import Sheet, key_of, sheet_from, split_title, table_in
 from mme.tables.text import read_text
 
 UNTITLED = "column"
@@ -101,15 +102,26 @@ def _header(above: Sequence[Row], lines: Sequence[str], separator: str, width: i
                 titles = [title.strip() for title in line.lstrip(f"{_COMMENT} ").split(",")]
         if not distance and [month_number(title) for title in titles[:12]] == list(range(1, 13)):
             return Row(row.line, ["year", *titles])
+        upper = next((other.cells for other in worded if other.line == row.line - 1), [""])
+        if _names_years(upper[0]) and not _is_comment(upper[0]) and len(upper) >= len(titles):
+            # A row of units, such as YYYY, MM, DD.
+            continue
         prose = _is_comment(line) or (separator == " " and distance > 0)
         fits = len(titles) == width or (len(titles) > 1 and not prose)
         if fits and not any(title.endswith(":") for title in titles[:2]) and any(map(_names_years, titles)):
-            return Row(row.line, titles)
+            stacked = separator == " " and len(set(titles[:-1])) < len(titles[:-1]) and not _is_comment(line)
+            return Row(row.line, _stacked(lines[row.line - 2], line) if stacked and row.line > 1 else titles)
     if worded and len(worded[0].cells) >= width and not _is_comment(worded[0].cells[0]):
         titles = worded[0].cells
         if separator != " " or (len(titles) == width and not any(map(looks_numeric, titles))):
             return Row(worded[0].line, ["year", *titles[1:]])
     return None
+
+
+def _stacked(upper: str, lower: str) -> list[str]:
+    """Titles that take two lines, as GISTEMP's zones do: 64N above -90N."""
+    above = {word.end(): word[0] for word in re.finditer(r"\S+", upper)}
+    return [above.get(word.end(), "") * (word[0][0] == "-") + word[0] for word in re.finditer(r"\S+", lower)]
 
 
 def _coverage_lines(data: Sequence[Row]) -> set[int]:
@@ -144,7 +156,8 @@ def _body(path: Path, rows: Sequence[Row], data: Sequence[Row], header: Row, sep
     for row in rows:
         if row.line <= header.line or (row.line not in dated and tuple(row.cells) in headings):
             continue
-        if titled and not labelled and row.line > data[0].line and row.cells[0] == data[0].cells[0]:
+        restarts = row.cells[0] == data[0].cells[0] and row.cells != data[0].cells
+        if titled and restarts and not labelled:
             warn(f"{path} holds a second table from line {row.line}. Only the first is read.")
             break
         titled = row.line not in dated

@@ -9,11 +9,12 @@ import numpy as np
 from mme.arrays import Array
 from mme.errors import MmeError, warn
 from mme.formats.paths import PathLike
-from mme.tables.published.columns import candidates, is_anomaly, name_untitled, standard_errors
+from mme.tables.dates import DAY_KEYS, read_days
+from mme.tables.published.columns import candidates, is_anomaly, name_untitled, realisations, standard_errors
 from mme.tables.published.layout import UNTITLED, read_published
 from mme.tables.published.titles import Titles, base_period_in, missing_codes, read_titles, units_in
 from mme.tables.series import SeriesTable, choose_column, dissect, units_of, with_numbers
-from mme.tables.sheet import Column
+from mme.tables.sheet import Column, key_of
 from mme.tables.values import read_numbers
 
 _PRODUCT_KEYS = ("product", "dataset")
@@ -26,22 +27,26 @@ def read_observations(
     sheet, above, below = read_published(Path(path))
     titles = read_titles(above, below)
     table = dissect(sheet, variable, _PRODUCT_KEYS, "--obs-var")
-    sheet, named, others = table.sheet, table.variable, with_numbers(table.columns)
-    if columns := table.calendar:
-        parts = table.calendar_parts
-    else:
+    table = replace(table, day=read_days(table.sheet, table.year, table.month))
+    sheet, named = table.sheet, table.variable
+    others = [column for column in table.columns if table.day is None or column.key not in DAY_KEYS]
+    members = [] if variable and sheet.find([key_of(variable)]) else realisations(others)
+    if not (columns := table.calendar or members):
         others = name_untitled(sheet, others)
-        columns, parts = (
-            [choose_column(sheet, candidates(others, variable, spelling), variable, "--obs-var")],
-            [{}],
-        )
-        named = named or (
-            "" if columns[0].key.rstrip("0123456789") in ("value", UNTITLED) else columns[0].title
-        )
+        choices = candidates(with_numbers(others), variable, spelling)
+        columns = [choose_column(sheet, choices, variable, "--obs-var")]
+        is_nameless = columns[0].key.rstrip("0123456789") in ("value", UNTITLED)
+        named = named or ("" if is_nameless else columns[0].title)
     heading = f"{columns[0].title} ({columns[0].units})"
     values = read_numbers(sheet, columns, (*titles.missing, *missing_codes(heading)))
-    errors = None if table.calendar else standard_errors(sheet, others, columns[0], values[0], titles)
     units, scale = _units(sheet.path, units_of(sheet, columns), heading, titles, values)
+    parts = table.calendar_parts or [{}]
+    own = [column for column in others if column not in columns[1:]]
+    errors = None if table.calendar else standard_errors(sheet, own, columns[0], values[0], titles)
+    if members:
+        # An error beside the realisations, such as that of coverage, is one that they leave out.
+        errors = np.hypot(values.std(axis=0, ddof=1), 0 if errors is None else errors)
+        values = values.mean(axis=0, keepdims=True)
     series = table.gather(columns, values * scale, parts)
     if errors is not None:
         series = tuple(replace(one, error=errors[one.rows] * scale) for one in series)

@@ -23,6 +23,7 @@ _PHRASE = re.compile(
     r"(?![\w/])|(?P<letter>(?-i:[CFK]))(?=[)\]]|\s*$))",
     re.IGNORECASE,
 )
+_ABOUT_ROUNDING = re.compile(r"precision|accura|round(ed|ing)|nearest|resolution", re.IGNORECASE)
 _MONTH = r"(?:[A-Za-z]{3,9}\.? )?"
 _YEARS = rf"{_MONTH}([12]\d{{3}}) ?(?:-|to|/|bis) ?{_MONTH}([12]\d{{3}}|\d\d)\b"
 _BASE = re.compile(
@@ -86,6 +87,7 @@ def missing_codes(text: str) -> list[float]:
 def units_in(lines: Sequence[str]) -> tuple[str, float] | None:
     """The units of temperature or precipitation and their scale, if the lines name just one."""
     found: dict[str, float] = {}
+    lines = [line for line in lines if not _ABOUT_ROUNDING.search(line)]
     for match in (match for line in lines for match in _PHRASE.finditer(line.rstrip(' ,;\t"'))):
         if match["letter"] and match["lead"] in (", ", "in "):
             continue
