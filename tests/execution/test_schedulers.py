@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 import xarray as xr
+from distributed import Client, get_task_stream
 from processes import BIN, running, wait_for
 from toy import PERIODS, toy_ensemble
 
@@ -57,7 +58,9 @@ def test_schedulers_agree(scheduler, steps, sampled, run, tmp_path, request):
 
 
 def test_the_python_interface_takes_a_cluster(cluster, steps):
-    posterior = mme.project(xr.load_dataset(steps / "fit.nc"), scheduler=str(cluster[0]), chunk=6)
+    with Client(scheduler_file=cluster[0], set_as_default=False) as client, get_task_stream(client) as tasks:
+        posterior = mme.project(xr.load_dataset(steps / "fit.nc"), scheduler=str(cluster[0]), chunk=6)
+    assert len(tasks.data) == 4, "A tile must be one task, or a worker's end loses more than its tile."
     xr.testing.assert_equal(posterior, xr.load_dataset(steps / "posterior.nc"))
 
 

@@ -15,8 +15,8 @@ from mme.arrays import Array, Results
 from mme.execution.job import Job, Kernel
 from mme.execution.joining import join_tiles
 from mme.execution.local import dask_at_hand
-from mme.execution.schedulers import call_in_threads, compute
-from mme.execution.settings import Execution
+from mme.execution.schedulers import as_tasks, call_in_threads, compute
+from mme.execution.settings import LOCAL_SCHEDULERS, Execution
 from mme.execution.store import Piece, Store, digest
 from mme.execution.tasks import report_reuse
 from mme.execution.tiles import Tiling, boxes_per_tile
@@ -83,20 +83,32 @@ def _run_tiles(
     description: str,
 ) -> list[Piece]:
     """Work out the tiles that ``keep`` numbers, and hand each to its keeper."""
+    variables = [array.variable for array in job.inputs.values()]
+
+    def whole_tiles() -> list[Callable[[], Piece]]:
+        places = [dict(zip(dims, place, strict=True)) for place in tiling.places]
+        return [
+            partial(_run_tile, ufunc, [variable.isel(places[number]) for variable in variables], dims, keeper)
+            for number, keeper in keep.items()
+        ]
+
     # A graph of one tile would cost more to build than to run.
     if execution.scheduler is None and (len(tiling.shapes) == 1 or not dask_at_hand()):
-
-        def run(number: int, place: Mapping[str, slice]) -> Piece:
-            inputs = (array.variable.isel(place).compute() for array in job.inputs.values())
-            return keep[number](ufunc(*(variable.transpose(*dims, ...).values for variable in inputs)))
-
-        places = [dict(zip(dims, place, strict=True)) for place in tiling.places]
-        return call_in_threads([partial(run, n, places[n]) for n in keep], execution, description)
+        return call_in_threads(whole_tiles(), execution, description)
+    if execution.scheduler not in (None, *LOCAL_SCHEDULERS) and not any(one.chunks for one in variables):
+        # A worker may end at any time, and would take with it every step of a graph that it holds.
+        return compute(as_tasks(whole_tiles()), execution, description, "threads")
     import dask
 
     blocks = _packed_tiles(job, ufunc, dims, tiling)
     tasks = [dask.delayed(keeper, traverse=False)(blocks[number]) for number, keeper in keep.items()]
     return compute(tasks, execution, description, "threads")
+
+
+def _run_tile(
+    ufunc: "_Ufunc", inputs: Sequence[xr.Variable], dims: tuple[str, ...], keeper: Callable[[Array], Piece]
+) -> Piece:
+    return keeper(ufunc(*(variable.compute().transpose(*dims, ...).values for variable in inputs)))
 
 
 def _packed_tiles(job: Job, ufunc: "_Ufunc", dims: tuple[str, ...], tiling: Tiling) -> list[Any]:

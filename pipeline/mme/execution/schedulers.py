@@ -1,12 +1,20 @@
 """Running Dask tasks wherever the user wants them, and plain calls on this machine."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
+from uuid import uuid4
 
 from mme.execution.local import compute_locally, one_blas_thread
 from mme.execution.progress import progress
 from mme.execution.settings import LOCAL_SCHEDULERS, Execution
+
+
+def as_tasks(calls: Iterable[Callable[[], Any]]) -> list[Any]:
+    """A cluster deals out tasks of one name a few at a time, so a worker's death is blamed on only those."""
+    import dask
+
+    return [dask.delayed(call, traverse=False)(dask_key_name=f"piece-{uuid4().hex}") for call in calls]
 
 
 def compute(tasks: Sequence[Any], execution: Execution, description: str, prefer: str) -> list[Any]:

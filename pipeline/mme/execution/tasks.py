@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mme.arrays import Array
-from mme.execution.schedulers import compute
+from mme.execution.schedulers import as_tasks, compute
 from mme.execution.settings import Execution
 from mme.execution.store import Piece, Store
 
@@ -40,9 +40,7 @@ def run_calls(
 
     ``threads`` is for calls that take ``NETCDF_LOCK`` themselves and do most of their work outside it.
     """
-    import dask
-
-    tasks = [dask.delayed(call if threads else _Alone(call), pure=False, traverse=False)() for call in calls]
+    tasks = as_tasks(call if threads else _Alone(call) for call in calls)
     prefer = "threads" if threads else "processes" if seconds > _WORTH_PROCESSES else "synchronous"
     return compute(tasks, execution, description, prefer)
 

@@ -4,6 +4,7 @@ import threading
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from processes import wait_for
@@ -68,15 +69,17 @@ def test_workers_leave_before_the_walltime_and_are_replaced(tmp_path, monkeypatc
 
 
 def test_killed_jobs_are_replaced_until_the_queue_refuses(tmp_path, monkeypatch, capfd):
-    system = StandIn(tmp_path, monkeypatch, "lsf", accepts=2, walltime=1.1)
-    tasks, store = naps(7, system), Store(tmp_path / "work")
-    with pytest.raises(MmeError, match=r"bsub refused to replace .*Bad queue name.* Finished work is kept"):
+    system = StandIn(tmp_path, monkeypatch, "lsf", accepts=2, walltime=1.5)
+    tasks, store = naps(10, system), Store(tmp_path / "work")
+    # Tasks that merely waited through both deaths must not be blamed for them.
+    strict = dask.config.set({"distributed.scheduler.allowed-failures": 1})
+    with strict, pytest.raises(MmeError, match=r"bsub refused to replace .*Bad queue name.* work is kept"):
         squares(tasks, store, "lsf")
     assert {job for job, _ in ran(system)} == {"101", "102"}
     kept = len(list(store.folder.glob("*.npz")))
-    assert squares(tasks, store, "synchronous") == [number**2 for number in range(7)]
+    assert squares(tasks, store, "synchronous") == [number**2 for number in range(10)]
     said = capfd.readouterr().err
-    assert f"reusing {kept} of 7" in said
+    assert f"reusing {kept} of 10" in said
     assert "Traceback" not in said
 
 

@@ -32,7 +32,8 @@ def configured(queue: str, name: str) -> Any:
 
 def cluster_arguments(queue: str, table: Mapping[str, Any]) -> dict[str, Any]:
     """The user's table, over Dask's own configuration, over our defaults."""
-    arguments = dict(table)
+    # The scheduler would log every task of a lost worker; what matters is raised.
+    arguments = {"silence_logs": "critical", **table}
     for name in _CONFIGURED:
         arguments.setdefault(name, configured(queue, name) or _USUAL.get(name))
     for name, old in _OLD_NAMES.items():
