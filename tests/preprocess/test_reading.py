@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from unittest.mock import Mock
 
 import netCDF4
 import numpy as np
@@ -10,9 +11,10 @@ import pytest
 import xarray as xr
 from made_files import cmip, ingest, monthly, refusal, write
 
-from mme.preprocess.assemble import plan, reduce
+import mme
 from mme.preprocess.files.chunks import open_inflater
 from mme.preprocess.read import head_start, reader
+from mme.preprocess.reduce import plan, sums
 
 GRID = {"lat": np.arange(-88.0, 90, 4), "lon": np.arange(2.0, 360, 4)}
 FIELD = np.random.default_rng(1).normal(285, 5, (36, 45, 90)).astype("f4")
@@ -35,7 +37,7 @@ def plain(tmp_path_factory):
 @pytest.fixture
 def reads(monkeypatch):
     """The file, steps and shape of each block that a task reads."""
-    seen, accumulate = [], reduce._accumulate
+    seen, accumulate = [], sums._accumulate
 
     def watch(source, part, *rest):
         read = source.read
@@ -48,7 +50,7 @@ def reads(monkeypatch):
         accumulate(source, part, *rest)
         source.read = read
 
-    monkeypatch.setattr(reduce, "_accumulate", watch)
+    monkeypatch.setattr(sums, "_accumulate", watch)
     return seen
 
 
@@ -178,7 +180,7 @@ def test_readers_start_without_xarray():
 def test_an_interrupted_ingest_resumes_and_cleans_up(tmp_path, run, reads, monkeypatch):
     for model in "ABC":
         cmip(tmp_path / "in", model, shift=ord(model) / 10)
-    output, work, started = tmp_path / "out.nc", reduce._Files.__init__, []
+    output, work, started = tmp_path / "out.nc", sums._Files.__init__, []
 
     def dies_at_the_third(self, recipe):
         started.append(recipe)
@@ -186,7 +188,7 @@ def test_an_interrupted_ingest_resumes_and_cleans_up(tmp_path, run, reads, monke
             raise KeyboardInterrupt
         work(self, recipe)
 
-    monkeypatch.setattr(reduce._Files, "__init__", dies_at_the_third)
+    monkeypatch.setattr(sums._Files, "__init__", dies_at_the_third)
     run("ingest", tmp_path / "in", "--workers", 1, "-o", output, fails=True)
     assert not output.exists()
     assert "reusing 2 of 3" in run("ingest", tmp_path / "in", "--workers", 1, "-o", output).stderr
@@ -217,7 +219,7 @@ def test_a_cache_rereads_only_what_was_added_or_changed(tmp_path, reads):
 def test_a_fault_found_while_reading_is_not_kept(tmp_path, monkeypatch):
     path = cmip(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(reduce, "impossible_value", lambda *_: "it is locked for now.")
+        patch.setattr(sums, "check_values", Mock(side_effect=mme.MmeError("it is locked for now.")))
         assert "locked for now" in refusal(path, cache=tmp_path / "cache")
     assert ingest(path, cache=tmp_path / "cache")["simulated"].notnull().all()
 

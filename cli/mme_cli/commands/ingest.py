@@ -15,11 +15,11 @@ from mme_cli.steps import run_step
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @options_from(OPTIONS)
 @common.output("ensemble.nc")
-@common.group(common.workers, common.cache, common.quiet, common.config)
+@common.group(common.workers, common.shard, common.cache, common.quiet, common.config)
 def command(paths: tuple[str, ...], **options: Any) -> None:
     """Put model runs and observations on one grid and one time axis.
 
-    Each PATH is a NetCDF file, a CSV table, a glob or a folder.
+    Each PATH is a NetCDF file, a Zarr store, a CSV table, a glob or a folder.
 
     \b
     Example:

@@ -13,7 +13,7 @@ from mme_cli.steps import run_step
 @common.output("merged.nc")
 @common.group(common.quiet, common.config)
 def command(shards: tuple[str, ...], **options: Any) -> None:
-    """Join the shards that `fit` or `project` wrote with --shard.
+    """Join the shards that `ingest`, `fit` or `project` wrote with --shard.
 
     \b
     Example:

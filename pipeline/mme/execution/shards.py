@@ -33,13 +33,21 @@ def as_shard(result: xr.Dataset, inputs: Sequence[PathLike]) -> xr.Dataset:
     )
 
 
-def join_shards(paths: Sequence[PathLike]) -> xr.Dataset:
-    """The whole result, read lazily from its shards in any order."""
-    import dask.array as da
-
+def open_shards(paths: Sequence[PathLike]) -> list[xr.Dataset]:
+    """All the shards of one result, in order."""
     shards = sorted((open_file(path, "shard") for path in paths), key=lambda s: Shard.parse(s.attrs["shard"]))
     _check_alike(shards)
     _check_complete(shards)
+    return shards
+
+
+def join_shards(shards: Sequence[xr.Dataset]) -> xr.Dataset:
+    """A fit or a posterior, read lazily from its shards."""
+    import dask.array as da
+
+    ends = np.cumsum([0, *(shard.sizes["box"] for shard in shards)])
+    if list(ends) != [*(shard.attrs["shard_first_box"] for shard in shards), shards[0]["cell_area"].size]:
+        raise MmeError("The shards do not match: they were cut differently. Make all with the same --chunk.")
     first = shards[0]
     dims, shape = space_dims(first), first["cell_area"].shape
     fields = {}
@@ -63,8 +71,10 @@ def _check_alike(shards: Sequence[xr.Dataset]) -> None:
         return {
             "the step that made them": attrs["shard_of"],
             "the number of shards": Shard.parse(attrs["shard"]).total,
-            "their settings": (attrs.get("fit_settings"), attrs.get("project_settings"), attrs["seed"]),
-            "their input files": attrs["shard_inputs"],
+            "their settings": [
+                attrs.get(name) for name in ("ingest_settings", "fit_settings", "project_settings", "seed")
+            ],
+            "their input files": attrs.get("shard_archive") or attrs["shard_inputs"],
             "the version of mme": attrs["shard_code"],
         }
 
@@ -85,6 +95,3 @@ def _check_complete(shards: Sequence[xr.Dataset]) -> None:
         raise MmeError(f"Shards are missing: {listing(missing)}. Run them, then merge all {total}.")
     if repeated := [f"{number}/{total}" for number, times in found.items() if times > 1]:
         raise MmeError(f"Shards are given more than once: {listing(repeated)}. Give each once.")
-    ends = np.cumsum([0, *(shard.sizes["box"] for shard in shards)])
-    if list(ends) != [*(shard.attrs["shard_first_box"] for shard in shards), shards[0]["cell_area"].size]:
-        raise MmeError("The shards do not match: they were cut differently. Make all with the same --chunk.")

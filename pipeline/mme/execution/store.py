@@ -27,7 +27,13 @@ def digest(*parts: Any) -> str:
 
 
 def file_identity(path: PathLike) -> tuple[str, int, int, int]:
-    """What changes whenever a file does. The change time catches edits that restore the modification time."""
+    """What changes whenever a file or a Zarr store does. The change time catches edits that hide."""
+    if Path(path).is_dir():
+        parts = [part.stat() for part in Path(path).rglob("*") if part.is_file()]
+        times = [
+            max((getattr(part, name) for part in parts), default=0) for name in ("st_mtime_ns", "st_ctime_ns")
+        ]
+        return os.path.realpath(path), sum(part.st_size for part in parts), times[0], times[1]
     found = Path(path).stat()
     return os.path.realpath(path), found.st_size, found.st_mtime_ns, found.st_ctime_ns
 

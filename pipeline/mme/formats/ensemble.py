@@ -33,6 +33,11 @@ class Quantity:
     kind: str
     units: str
     long_name: str = ""
+    statistic: str = "mean"
+    """What a value is of its season: ``mean``, ``max``, ``min`` or ``sum``."""
+    index: str = ""
+    total: bool = False
+    """Whether values are integrals over their areas."""
 
 
 def family_name(level: int) -> str:
@@ -101,6 +106,9 @@ def build_ensemble(
         "variable_long_name": title,
         "variable_kind": quantity.kind,
         "variable_units": quantity.units,
+        "statistic": quantity.statistic,
+        "index": quantity.index,
+        **({"area_statistic": "total"} if quantity.total else {}),
         "season": timeline.season,
         "scenario": scenario,
     }

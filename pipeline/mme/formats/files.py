@@ -12,6 +12,7 @@ from mme.errors import MmeError
 from mme.formats.conventions import annotate, hide_from_cdo
 from mme.formats.paths import LOCKING_REMEDY, PathLike, atomic_path, check_writable
 from mme.formats.timeline import any_years
+from mme.formats.zarr_stores import is_store, open_store
 
 Source = xr.Dataset | PathLike
 
@@ -80,6 +81,12 @@ def open_file(source: Source, *kinds: str) -> xr.Dataset:
 
 
 def _open(path: Path) -> xr.Dataset:
+    if is_store(path):
+        try:
+            with any_years():
+                return open_store(path, decode_timedelta=False)
+        except MmeError as error:
+            raise MmeError(f"{path}: {error}") from None
     if not path.is_file():
         raise MmeError(f"{path} is {'a folder, not a file' if path.is_dir() else 'missing'}. Check the path.")
     try:

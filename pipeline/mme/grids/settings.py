@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mme.checks import flag, parse_numbers
 from mme.errors import MmeError
+from mme.formats.zarr_stores import is_store
 from mme.grids.geometry.extents import GLOBE, Box
 from mme.grids.geometry.sphere import wrapped
 from mme.grids.options import SpaceOptions
@@ -30,7 +31,7 @@ class SpaceSettings(SpaceOptions):
             raise MmeError(f"--min-coverage must be a fraction from 0 to 1, not {self.min_coverage!r}.")
         _ = self.box
         for name, path, other in self._named_files():
-            if not Path(path).is_file():
+            if not (Path(path).is_file() or is_store(path)):
                 raise MmeError(f"{flag(name)} must be {other}a file, and there is no file {path}.")
         self._check_together()
 

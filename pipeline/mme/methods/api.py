@@ -15,7 +15,7 @@ from mme.execution.settings import Execution
 from mme.formats.ensemble import labels
 from mme.formats.files import Source, name_of, open_file
 from mme.formats.fit import has_observations
-from mme.formats.provenance import stamp
+from mme.formats.provenance import settings_of, stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
 from mme.methods.cautions import overconfidence
@@ -159,7 +159,9 @@ def review_posterior(posterior: xr.Dataset, method: str) -> None:
         raise MmeError(
             f"{method} gave no result in any box ({describe(status)}). docs/files.md explains each status."
         )
-    if (status != Status.OK).any():
+    # The user asked for the empty boxes of a mask.
+    expected = [Status.OK, *[Status.NO_DATA] * ("mask" in settings_of(posterior, "ingest"))]
+    if not np.isin(status, expected).all():
         warn(f"Some boxes are flagged in `status`: {describe(status)}.")
     warn_of_stand_ins(posterior)
     if caution := overconfidence(posterior, method):

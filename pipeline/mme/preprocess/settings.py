@@ -72,7 +72,7 @@ def _families(value: Any) -> str:
 
 
 def _climatology(value: Any) -> str | float:
-    if not isinstance(value, numbers.Real) and Path(value).is_file():
+    if not isinstance(value, numbers.Real) and Path(value).exists():
         return os.fspath(value)
     try:
         number = float(value)
@@ -104,6 +104,15 @@ class IngestSettings(Options):
     ).default(None)
     years: Period | None = Option(
         "Years to keep.", "A-B", unset="all", parse=partial(parse_period, "years")
+    ).default(None)
+    statistic: str | None = Option(
+        "How a season's steps become one value.",
+        choices=("mean", "max", "min", "sum"),
+        unset="as cell_methods say, or else mean",
+    ).default(None)
+    index: str | None = Option(
+        "A climate index from daily files, by its name in xclim: TXx, Rx1day, tx_days_above:thresh=30degC.",
+        "NAME",
     ).default(None)
     models: tuple[str, ...] = _Repeatable(
         "Keep only these: names, patterns or MODEL/MEMBER.", "A,B", parse=_names
@@ -144,6 +153,12 @@ class IngestSettings(Options):
         for name in ("obs_var", "obs_climatology"):
             if name in given and not settings.obs:
                 raise MmeError(f"{flag(name)} is about observations. Give them with --obs.")
+        if clash := [flag(name) for name in ("statistic", "total") if name in given and settings.index]:
+            raise MmeError(f"--index already says how values are made. Leave out {clash[0]}.")
+        if "obs_climatology" in given and settings.statistic in ("max", "min"):
+            raise MmeError(
+                "Extremes of anomalies are not anomalies of extremes. Leave out --obs-climatology."
+            )
         _ = settings.space
         return settings
 

@@ -11,7 +11,6 @@ from mme.execution.settings import Execution
 from mme.formats.describe import describe_file
 from mme.formats.files import kind_of, open_file
 from mme.grids.api import distinct_grids
-from mme.preprocess.assemble.plan import plan_source, why_empty
 from mme.preprocess.choose.ancestry import ancestors
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
@@ -21,6 +20,7 @@ from mme.preprocess.read.header import Request
 from mme.preprocess.read.holdings import Fault, Holding, Scan
 from mme.preprocess.read.plausibility import attempt
 from mme.preprocess.read.scan import scan_paths
+from mme.preprocess.reduce.plan import plan_source, why_empty
 from mme.preprocess.time.calendars import span_label
 from mme.preprocess.time.seasons import held_season
 from mme.preprocess.values.variables import usual_name

@@ -8,6 +8,7 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.errors import MmeError, listing
+from mme.formats.zarr_stores import StoredDataset, is_store
 from mme.grids.geometry.source import SourceGrid
 from mme.grids.read.coordinates import attribute
 from mme.grids.read.variable import read_grid
@@ -30,7 +31,7 @@ def opened(path: Any, option: str) -> Iterator[Any]:
     import netCDF4
 
     try:
-        with netCDF4.Dataset(str(path)) as dataset:
+        with StoredDataset(path) if is_store(path) else netCDF4.Dataset(str(path)) as dataset:
             yield dataset
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error

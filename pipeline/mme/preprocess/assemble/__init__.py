@@ -1,1 +1,1 @@
-"""Planning the reading, running it and joining the ensemble."""
+"""From the chosen files to the ensemble, whole or in shards."""

@@ -1,19 +1,16 @@
-"""Observed anomalies: noticing them, and marking them or adding a climatology."""
+"""Noticing observed anomalies, and observations too unlike the models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from mme.arrays import Array, masked_mean
 from mme.errors import MmeError, listing, warn
-from mme.formats.ensemble import Quantity
-from mme.preprocess.assemble.results import Result
+from mme.preprocess.assemble.outcomes import Frame, Outcome
 from mme.preprocess.read.holdings import Holding
-from mme.preprocess.time.seasons import decode_steps
 from mme.preprocess.values.factors import telling_factor
-from mme.preprocess.values.units import ZERO_CELSIUS, conversion_of
+from mme.preprocess.values.units import conversion_of
 from mme.preprocess.values.variables import PRECIPITATION, TEMPERATURE
 
 _COMPARED_VALUES = 2**21
@@ -37,21 +34,21 @@ def presume_anomaly(holding: Holding, units: str, *, expected: bool) -> Holding:
     return replace(holding, meaning=replace(meaning, anomaly=True), notes=notes)
 
 
-def _is_anomaly(holding: Holding) -> bool:
+def is_anomaly(holding: Holding) -> bool:
     return holding.meaning.anomaly and not (holding.sample and holding.sample.median > 150)
 
 
-def _is_large(holding: Holding) -> bool:
+def is_large(holding: Holding) -> bool:
     """Models may be anomalies too, without saying so."""
     sample = holding.sample
     return sample is None or abs(sample.median) > 3 or sample.high - sample.low > 20 or sample.low >= 0
 
 
-def _means(product: Result, runs: Sequence[Result]) -> tuple[Array, Array]:
+def _means(product: Outcome, runs: Sequence[Outcome], frame: Frame) -> tuple[Array, Array]:
     """The time means of a product and of a few runs, in the boxes that both have."""
-    boxes = int(np.prod(product.orders[0].recipe.shape))
+    boxes = int(np.prod(frame.shape))
 
-    def mean(result: Result, codes: Array) -> Array:
+    def mean(result: Outcome, codes: Array) -> Array:
         # An odd stride that 3 does not divide visits every month.
         stride = len(codes) * boxes // _COMPARED_VALUES // 6 * 6 + 1
         return masked_mean(result.at(codes[::stride]), 0).ravel()
@@ -69,30 +66,29 @@ def _size(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2))) if values.size else np.nan
 
 
-def looks_like_anomalies(product: Result, runs: Sequence[Result], quantity: Quantity) -> bool:
-    own, theirs = _means(product, runs)
-    if quantity.kind == TEMPERATURE:
+def looks_like_anomalies(product: Outcome, runs: Sequence[Outcome], frame: Frame) -> bool:
+    own, theirs = _means(product, runs, frame)
+    if frame.quantity.kind == TEMPERATURE:
         return _size(own) < min(max(0.3 * _size(theirs), 1.5), 4) and _size(theirs - own) > 5
     return _size(own) < 0.15 * _size(theirs) and bool(np.nanmin(product.at(product.present[:24])) < 0)
 
 
-def lacks_level(product: Result, runs: Sequence[Result], quantity: Quantity) -> bool:
+def lacks_level(product: Outcome, runs: Sequence[Outcome], frame: Frame) -> bool:
     """Whether a product is anomalies beside absolute models. Warns of a difference too large for a bias."""
-    name, paths = product.plan.source.name, listing({holding.path: None for holding in product.plan.used}, 3)
-    own, theirs = _means(product, runs)
-    models = [holding for run in runs for holding in run.plan.used]
-    said = [_is_anomaly(holding) for holding in product.plan.used]
-    marked = any(said) and not any(map(_is_anomaly, models)) and any(map(_is_large, models))
+    name, paths, quantity = product.record.name, listing(product.record.files, 3), frame.quantity
+    own, theirs = _means(product, runs, frame)
+    models = [run.record for run in runs]
+    marked = product.record.anomaly and not any(m.anomaly for m in models) and any(m.large for m in models)
     if not own.size:
         warn(f"{name} has no box in common with the models.")
         return marked
     levels = f"averages {own.mean():.3g} {quantity.units} where the models average {theirs.mean():.3g}"
-    if marked and quantity.kind == PRECIPITATION and _is_absolute(product, runs, quantity):
+    if marked and quantity.kind == PRECIPITATION and is_absolute(product, runs, frame):
         raise MmeError(
             f"{paths} seems to hold anomalies, but {levels}. If a negative value marks missing data, "
             "give it as --fill-value."
         )
-    if marked or looks_like_anomalies(product, runs, quantity):
+    if marked or looks_like_anomalies(product, runs, frame):
         return True
     factor = (
         "" if quantity.kind == TEMPERATURE or own.min() < 0 else telling_factor(own.mean(), theirs.mean())
@@ -106,50 +102,6 @@ def lacks_level(product: Result, runs: Sequence[Result], quantity: Quantity) -> 
     return False
 
 
-def observed_loaders(
-    products: Sequence[Result], runs: Sequence[Result], climatology: Result | float | None, quantity: Quantity
-) -> list[Callable[[Array], Array]]:
-    """For each product, a function from codes to values, with the climatology added where it is due."""
-    if climatology is None:
-        return [product.at for product in products]
-    due = [
-        any(map(_is_anomaly, product.plan.used)) or looks_like_anomalies(product, runs, quantity)
-        for product in products
-    ]
-    if not any(due):
-        due = [not _is_absolute(product, runs, quantity) for product in products]
-    if products and not any(due) and climatology != 0:
-        names = listing(product.plan.source.name for product in products)
-        raise MmeError(f"{names} holds absolute values, not anomalies. Leave out --obs-climatology.")
-    for product, is_due in zip(products, due, strict=True):
-        if not is_due and climatology != 0:
-            warn(
-                f"{product.plan.source.name} holds absolute values, so --obs-climatology is not added to it."
-            )
-    by_month = _by_month(climatology, quantity)
-    return [partial(_plus, p, by_month) if is_due else p.at for p, is_due in zip(products, due, strict=True)]
-
-
-def _is_absolute(product: Result, runs: Sequence[Result], quantity: Quantity) -> bool:
-    own, theirs = _means(product, runs)
-    return _size(own) > (4 if quantity.kind == TEMPERATURE else 0.5 * _size(theirs))
-
-
-def _by_month(climatology: Result | float, quantity: Quantity) -> dict[int, Array | float]:
-    if not isinstance(climatology, Result):
-        in_kelvin = quantity.kind == TEMPERATURE and climatology > 150
-        return dict.fromkeys(range(12), climatology - ZERO_CELSIUS * in_kelvin)
-    codes = climatology.present
-    year, month, _ = decode_steps(codes)
-    if year.max() > year.min():
-        warn(f"The climatology is the mean of {climatology.plan.source.name} over {year.min()}-{year.max()}.")
-    return {
-        int(number): masked_mean(climatology.at(codes[month == number]), 0) for number in np.unique(month)
-    }
-
-
-def _plus(product: Result, by_month: dict[int, Array | float], codes: Array) -> Array:
-    values = product.at(codes)
-    for step, month in enumerate(decode_steps(codes)[1]):
-        values[step] += by_month.get(int(month), np.nan)
-    return values
+def is_absolute(product: Outcome, runs: Sequence[Outcome], frame: Frame) -> bool:
+    own, theirs = _means(product, runs, frame)
+    return _size(own) > (4 if frame.quantity.kind == TEMPERATURE else 0.5 * _size(theirs))

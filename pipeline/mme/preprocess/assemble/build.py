@@ -1,5 +1,6 @@
 """The order of work in `ingest`."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,72 +12,88 @@ from mme.execution.store import Piece
 from mme.formats.provenance import stamp
 from mme.preprocess.assemble.coverage import choose_season, plan_sources
 from mme.preprocess.assemble.destination import Destination
-from mme.preprocess.assemble.ensemble import as_lines, assemble
-from mme.preprocess.assemble.inputs import Inputs, gather
-from mme.preprocess.assemble.plan import Plan, full_axis, orders_of
-from mme.preprocess.assemble.reduce import boxes_seen, reduce_run
-from mme.preprocess.assemble.results import Result, check_room, run_orders
-from mme.preprocess.assemble.review import compare_runs, review
+from mme.preprocess.assemble.finishing import finish
+from mme.preprocess.assemble.inputs import gather
+from mme.preprocess.assemble.outcomes import Frame, Outcome
+from mme.preprocess.assemble.parts import Share, pack
+from mme.preprocess.assemble.review import record_of
+from mme.preprocess.assemble.uncertainty import error_loader
 from mme.preprocess.choose.families import label_runs
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.read.holdings import BadFiles, Fault
+from mme.preprocess.reduce.plan import Plan, full_axis, orders_of
+from mme.preprocess.reduce.results import Result, check_room, run_orders
+from mme.preprocess.reduce.sums import boxes_seen, reduce_run
 from mme.preprocess.settings import IngestSettings
 from mme.tables.families import read_families
 
+Plans = dict[str, list[Plan]]
+
 
 def run_ingest(paths: Sequence[str], settings: IngestSettings, execution: Execution) -> xr.Dataset:
-    """The ensemble, whose fields are Dask arrays over the finished pieces."""
+    """The ensemble or a shard of it, whose fields are Dask arrays over the finished pieces."""
     ledger = Ledger(settings.skip_bad)
     with collect_notes() as notes:
-        families = (
-            settings.families
-            if settings.families in (None, "auto", "cmip")
-            else read_families(settings.families)
-        )
+        named = settings.families
+        families = named if named in (None, "auto", "cmip") else read_families(str(named))
         inputs = gather(paths, settings, execution, ledger)
-        with collect_notes(silent=True):
-            # A table that names none of the models is refused before the long work.
-            label_runs([holding.identity for holding in inputs.holdings["models"]], families)
         season = settings.season or choose_season(inputs)
-        done: dict[str, Piece] = {}
+        share, done = None, dict[str, Piece]()
         while True:
             try:
-                destination, results = _work(inputs, season, settings, execution, ledger, done)
+                plans = plan_sources(inputs, season, settings.years, ledger)
+                share = share or Share(plans, execution.shard)
+                identities = {plan.source.name: plan.source.identity for plan in plans["models"]}
+                runs = dict(zip(identities, label_runs(list(identities.values()), families), strict=True))
+                destination = _prepare(plans, season, settings, execution, ledger, done)
+                results = _work(plans, share, season, destination, execution, done)
                 break
             except BadFiles as bad:
                 inputs.drop(bad.args[0], ledger)
-        compare_runs(results["models"], inputs.quantity, ledger)
-        ledger.tell()
-        ensemble = assemble(inputs, season, destination, results, settings.obs_climatology, families)
-    if settings.space.total:
-        ensemble.attrs["area_statistic"] = "total"
-    if ledger.left_out:
-        ensemble.attrs["left_out"] = as_lines(ledger.left_out)
-    chosen = {"var": inputs.quantity.variable, "scenario": inputs.scenario or None, "season": season}
-    return stamp(
-        ensemble,
-        "ensemble",
-        "ingest",
-        {**settings.given, **chosen},
-        inputs=[*paths, *settings.obs],
-        notes=notes,
-    )
+        outcomes = [
+            Outcome(
+                record_of(result, role, share.places.get((role, result.plan.source.name), 0)),
+                np.concatenate([order.codes for order in result.orders]),
+                np.concatenate([piece.load("means") for piece in result.pieces]),
+                result.at,
+                error_loader(result.plan, season, destination) if role == "obs" else None,
+                runs[result.plan.source.name] if role == "models" else None,
+            )
+            for role, result in results
+        ]
+        frame = Frame(
+            inputs.quantity,
+            inputs.scenario,
+            season,
+            settings.obs_climatology,
+            settings.skip_bad,
+            destination.space,
+        )
+        if shard := execution.shard:
+            ensemble = pack(outcomes, frame, notes, ledger)
+            ensemble.attrs |= {"shard": f"{shard.number}/{shard.total}", "shard_archive": share.archive}
+        else:
+            ensemble = finish(outcomes, frame, ledger)
+    chosen = {"var": inputs.variable, "scenario": inputs.scenario or None, "season": season}
+    given = {**settings.given, **chosen}
+    return stamp(ensemble, "ensemble", "ingest", given, inputs=[*paths, *settings.obs], notes=notes)
 
 
-def _work(
-    inputs: Inputs,
+def _prepare(
+    plans: Plans,
     season: str,
     settings: IngestSettings,
     execution: Execution,
     ledger: Ledger,
     done: dict[str, Piece],
-) -> tuple[Destination, dict[str, list[Result]]]:
-    plans = plan_sources(inputs, season, settings.years, ledger)
+) -> Destination:
+    """Choose the space, and make sure that every file reaches it."""
     used = {role: [holding for plan in of_role for holding in plan.used] for role, of_role in plans.items()}
     destination = Destination(settings.space, used["models"], used["obs"], execution.store)
     series = [*plans["models"], *plans["obs"]]
     axis = full_axis(np.concatenate([plan.codes for plan in series]), season)
-    check_room(len(series), len(axis), destination.shape, execution.store)
+    count = math.ceil(len(series) / (execution.shard.total if execution.shard else 1))
+    check_room(count, len(axis), destination.shape, execution.store)
     holdings = [holding for of_role in plans.values() for plan in of_role for holding in plan.needed]
     _stop_for(destination.faults(holdings))
     if settings.space.mask == "observed":
@@ -86,22 +103,28 @@ def _work(
         for note in (*holding.notes, *destination.operator(holding).notes):
             ledger.note(holding.identity.model, note.rstrip("."))
     ledger.tell()
-    orders = {
-        role: [orders_of(plan, season, destination.operator, destination.shape) for plan in of_role]
-        for role, of_role in plans.items()
-    }
-    every = [order for of_role in orders.values() for own in of_role for order in own]
-    pieces, faults = run_orders(every, reduce_run, execution, done)
+    return destination
+
+
+def _work(
+    plans: Plans,
+    share: Share,
+    season: str,
+    destination: Destination,
+    execution: Execution,
+    done: dict[str, Piece],
+) -> list[tuple[str, Result]]:
+    own = [(role, plan) for role, of_role in plans.items() for plan in of_role if share.takes(role, plan)]
+    orders = [orders_of(plan, season, destination.operator, destination.shape) for _, plan in own]
+    pieces, faults = run_orders(
+        [order for of_plan in orders for order in of_plan], reduce_run, execution, done
+    )
     _stop_for(faults)
     finished = iter(pieces)
-    results = {
-        role: [
-            Result(plan, own, [next(finished) for _ in own])
-            for plan, own in zip(plans[role], of_role, strict=True)
-        ]
-        for role, of_role in orders.items()
-    }
-    return destination, {role: review(of_role, inputs.quantity, ledger) for role, of_role in results.items()}
+    return [
+        (role, Result(plan, of_plan, [next(finished) for _ in of_plan]))
+        for (role, plan), of_plan in zip(own, orders, strict=True)
+    ]
 
 
 def _stop_for(faults: Sequence[Fault]) -> None:

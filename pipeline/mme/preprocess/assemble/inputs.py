@@ -7,7 +7,6 @@ from mme.errors import MmeError, listing, warn
 from mme.execution.settings import Execution
 from mme.formats.ensemble import Quantity
 from mme.preprocess.assemble.anomalies import presume_anomaly
-from mme.preprocess.assemble.plan import conversion_for
 from mme.preprocess.assemble.totals import as_totals, is_field, total_of
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.naming import grouped, relate
@@ -25,9 +24,20 @@ from mme.preprocess.read.header import Request
 from mme.preprocess.read.holdings import Fault, Holding, Scan
 from mme.preprocess.read.plausibility import typical_rain
 from mme.preprocess.read.scan import scan_paths
+from mme.preprocess.reduce.plan import conversion_for
+from mme.preprocess.reduce.statistics import (
+    choose_statistic,
+    holds_index,
+    index_quantity,
+    keep_daily,
+    mark_extremes,
+    observed_index,
+    with_statistic,
+)
 from mme.preprocess.settings import IngestSettings
 from mme.preprocess.values.factors import telling_factor
 from mme.preprocess.values.fractions import in_one_unit
+from mme.preprocess.values.indices import Index
 from mme.preprocess.values.units import compact, conversion_of
 from mme.preprocess.values.variables import OTHER, PRECIPITATION, TEMPERATURE, could_stand_for, kind_of
 
@@ -40,6 +50,9 @@ class Inputs:
     """By role: ``models``, ``obs`` and ``climatology``."""
     quantity: Quantity
     scenario: str
+    variable: str
+    """The name of what is read, which is not that of an index."""
+    index: Index | None = None
 
     def drop(self, faults: Sequence[Fault], ledger: Ledger) -> None:
         """Stop for faults or, with ``--skip-bad``, go on without their files."""
@@ -52,9 +65,11 @@ class Inputs:
 
 
 def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution, ledger: Ledger) -> Inputs:
-    request = Request("models", settings.var, False, settings.select, settings.fill_value)
+    index = Index.parse(settings.index) if settings.index else None
+    name = settings.var or (index.variable if index else None)
+    request = Request("models", name, False, settings.select, settings.fill_value)
     models = scan_paths(paths, request, execution)
-    variable = choose_variable(models, settings.var, "--var")
+    variable = choose_variable(models, name, "--var")
     ignore_other_variables(models, variable)
     scans = {"models": models, "obs": Scan(), "climatology": Scan()}
     wanted = settings.obs_var or variable or None
@@ -69,20 +84,39 @@ def gather(paths: Sequence[str], settings: IngestSettings, execution: Execution,
     choose_models(models, settings.models, settings.exclude, ledger)
     scenario = choose_scenario(models, settings.scenario, ledger)
     choose_observed_experiments(scans["obs"], scenario, ledger)
-    for scan in scans.values():
+    mark_extremes(scans)
+    for role, scan in scans.items():
         set_aside_spreads(scan, ledger)
+        if index and not (
+            role != "models" and settings.obs_var and all(holds_index(h, index) for h in scan.holdings)
+        ):
+            keep_daily(scan, index, ledger)
         choose_versions(scan, ledger)
         ledger.fault(scan.faults)
         for reason, alike in grouped(scan.unused, lambda unused: unused.reason).items():
             ledger.leave_out(listing((unused.path for unused in alike), 3), reason)
     _check_selections(settings, scans)
-    holdings = _interpret(scans, variable, settings, ledger)
+    # Observations of an index are another kind of thing than the days that the models give.
+    apart = [
+        role for role, scan in scans.items() if index and any(holds_index(h, index) for h in scan.holdings)
+    ]
+    holdings = _interpret(
+        {role: Scan() if role in apart else scans[role] for role in scans}, variable, settings, ledger
+    )
     lost_climatology = isinstance(settings.obs_climatology, str) and not holdings["climatology"]
     ledger.stop_for_faults(hopeless=not holdings["models"] or lost_climatology)
-    if settings.space.total:
-        holdings = as_totals(holdings)
-        return Inputs(holdings, total_of(_quantity(holdings, variable)), scenario)
-    return Inputs(holdings, _quantity(holdings, variable), scenario)
+    if index is not None:
+        index = replace(index, input_units=_quantity(holdings, variable).units)
+        quantity = index_quantity(index, str(settings.index))
+        for role in apart:
+            holdings[role] = observed_index(scans[role].holdings, role, quantity, settings.units, ledger)
+        return Inputs(holdings, quantity, scenario, variable, index)
+    statistic = choose_statistic(holdings, settings.statistic, ledger)
+    holdings = as_totals(holdings) if settings.space.total else holdings
+    quantity = with_statistic(_quantity(holdings, variable), statistic, holdings["models"])
+    return Inputs(
+        holdings, total_of(quantity) if settings.space.total else quantity, scenario, quantity.variable
+    )
 
 
 def _scan_observed(
@@ -196,7 +230,8 @@ def _kind(holdings: Sequence[Holding], variable: str, settings: IngestSettings) 
 def _quantity(holdings: dict[str, list[Holding]], variable: str) -> Quantity:
     every = [holding for of_role in holdings.values() for holding in of_role]
     by_units = grouped(every, lambda holding: compact(conversion_for(holding).units))
-    if len(by_units) > 1:
+    # A day's rain is the same number in mm and in mm/day.
+    if len(by_units) > 1 and any(conversion_for(holding).kind != PRECIPITATION for holding in every):
         found = listing(f"{conversion_for(group[0]).units} ({group[0].path})" for group in by_units.values())
         raise MmeError(
             f"The files are in units that cannot be converted to each other: {found}. "

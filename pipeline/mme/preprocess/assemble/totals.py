@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from mme.errors import MmeError
 from mme.formats.ensemble import Quantity
-from mme.preprocess.assemble.plan import conversion_for
 from mme.preprocess.read.holdings import Holding
+from mme.preprocess.reduce.plan import conversion_for
 from mme.preprocess.values.units import Conversion, compact
 from mme.preprocess.values.variables import OTHER, PRECIPITATION, TEMPERATURE
 
@@ -35,7 +35,7 @@ def total_of(quantity: Quantity) -> Quantity:
     is_ice = quantity.units == AREA and re.search(
         r"sea.ice|siconc|\bsic\b|aice", f"{title} {quantity.variable}", re.I
     )
-    return replace(quantity, long_name="sea-ice area" if is_ice else f"area total of {title}")
+    return replace(quantity, total=True, long_name="sea-ice area" if is_ice else f"area total of {title}")
 
 
 def is_field(holding: Holding) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mme.errors import MmeError
 from mme.formats.paths import LOCKING_REMEDY
+from mme.formats.zarr_stores import StoredDataset, is_store
 
 _SIGNATURES = {
     b"\x1f\x8b": "it is compressed with gzip. Unpack it with gunzip.",
@@ -55,7 +56,7 @@ def open_netcdf(path: str) -> Iterator[Any]:
         path.encode()
     except UnicodeError:
         raise MmeError("its name is not valid UTF-8, which the netCDF library needs. Rename it.") from None
-    with explained(path), netCDF4.Dataset(path) as dataset:
+    with explained(path), StoredDataset(path) if is_store(path) else netCDF4.Dataset(path) as dataset:
         yield dataset
 
 

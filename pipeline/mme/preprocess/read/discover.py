@@ -9,6 +9,7 @@ from pathlib import Path
 from mme.errors import MmeError
 from mme.formats.files import open_file
 from mme.formats.paths import check_writable
+from mme.formats.zarr_stores import is_store
 from mme.preprocess.read.holdings import Fault, Unused
 
 _NETCDF = re.compile(r".*\.(nc[34]?|cdf|netcdf)(\.gz)?", re.I)
@@ -29,7 +30,7 @@ def find_files(paths: Sequence[str]) -> tuple[list[str], list[Fault | Unused]]:
             raise MmeError(f"{given} does not exist and matches no file. Check the path.")
         files = []
         for match in matches:
-            files += _in_tree(match, others) if Path(match).is_dir() else [match]
+            files += _in_tree(match, others) if Path(match).is_dir() and not is_store(match) else [match]
         if not files:
             raise MmeError(f"{given} holds no NetCDF (.nc) or CSV files. Check the path.")
         found.update(map(os.path.normpath, files))
@@ -40,7 +41,7 @@ def find_files(paths: Sequence[str]) -> tuple[list[str], list[Fault | Unused]]:
             same: object = (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
         except OSError:
             same = path
-        if Path(path).exists() and not Path(path).is_file():
+        if Path(path).exists() and not Path(path).is_file() and not is_store(path):
             others.append(Fault(path, "it is not an ordinary file. Save its contents to one."))
         elif first.setdefault(same, path) != path:
             others.append(Unused(path, f"it is the same file as {first[same]}"))
@@ -59,7 +60,9 @@ def refuse_replacing(output: str, paths: Sequence[str]) -> None:
 def _in_tree(root: str, others: list[Fault | Unused]) -> list[str]:
     """The NetCDF files under a folder; failing those, its tables."""
     files = list(_walk(root, (), others))
-    return [path for path in files if _NETCDF.fullmatch(path)] or [p for p in files if _TABLE.fullmatch(p)]
+    return [path for path in files if _NETCDF.fullmatch(path) or is_store(path)] or [
+        p for p in files if _TABLE.fullmatch(p)
+    ]
 
 
 def _walk(folder: str, above: tuple[str, ...], others: list[Fault | Unused]) -> Iterator[str]:
@@ -72,7 +75,7 @@ def _walk(folder: str, above: tuple[str, ...], others: list[Fault | Unused]) -> 
         others.append(Fault(folder, f"it cannot be listed ({error.strerror}). Check its permissions."))
         return
     for entry in entries:
-        if os.path.isdir(entry.path):  # noqa: PTH112
+        if os.path.isdir(entry.path) and not is_store(entry.path):  # noqa: PTH112
             yield from _walk(entry.path, (*above, real), others)
         else:
             yield entry.path

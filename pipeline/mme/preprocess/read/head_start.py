@@ -14,7 +14,7 @@ _BYTES_A_WORKER = 400e6
 _MOST_FILES = 2000
 _READERS_NEED = (
     "mme.preprocess.read.batch",
-    "mme.preprocess.assemble.reduce",
+    "mme.preprocess.reduce.sums",
     "mme.grids.weights.operator",
     "h5py",
 )

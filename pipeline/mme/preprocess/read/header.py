@@ -10,6 +10,7 @@ import numpy as np
 
 from mme.errors import MmeError, listing
 from mme.execution.store import file_identity
+from mme.formats.zarr_stores import StoredDataset
 from mme.grids.read.variable import UNNAMED, read_grid
 from mme.preprocess.files.chunks import is_worth_inflating
 from mme.preprocess.files.classic import check_complete
@@ -70,7 +71,8 @@ def scan_file(path: str, request: Request) -> list[Finding]:
     identity = identity_in_name(path)
     try:
         with open_netcdf(path) as dataset:
-            check_complete(path)
+            if not isinstance(dataset, StoredDataset):
+                check_complete(path)
             attributes = {name: attribute(dataset, name) for name in dataset.ncattrs()}
             if kind := attributes.get("mme_format", "").partition(" ")[0]:
                 return [Unused(path, f"it is not raw data but a file that mme wrote ({kind})", ours=True)]

@@ -30,7 +30,7 @@ _CORDEX6_NAME = re.compile(
 )
 _CMIP7_NAME = re.compile(rf"([^_]+)_t\w+-\w+-\w+-\w+?_[^_]+_[^_]+_(g\w+?)_([^_]+)_([^_]+)_({MEMBER})")
 _UKCP_NAME = re.compile(r"([^_]+)_(rcp\d\d|sres-a1b)_(land-[a-z]+)_[^_]+_[^_]+_(\d\d)_")
-_FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|h5|gz|dat|[ct]sv|txt|tab|asc|data))+$", re.I)
+_FILE_SUFFIX = re.compile(r"(\.(nc[34]?|cdf|netcdf|zarr|h5|gz|dat|[ct]sv|txt|tab|asc|data))+$", re.I)
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,12 @@ def impossible_value(low: float, high: float, possible: tuple[float, float], kin
     return ""
 
 
+def check_values(values: Array, possible: tuple[float, float], kind: str) -> None:
+    low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
+    if low <= high and (fault := impossible_value(low, high, possible, kind)):
+        raise MmeError(fault)
+
+
 def _factor(holding: Holding, conversion: Conversion) -> float:
     return float(conversion.factors(holding.steps.spans[:1], holding.steps.calendar)[0])
 

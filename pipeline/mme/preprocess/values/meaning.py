@@ -10,6 +10,7 @@ from mme.preprocess.read.holdings import Meaning
 from mme.preprocess.time.steps import Steps
 from mme.preprocess.values.variables import OTHER, kind_of, usual_name
 
+EXTREMES = ("max", "min")
 _OPERATOR = re.compile(
     r"(?<=[\s-])(day|y?mon|y?seas|year(?:mon)?|tim(?:sel)?)(sum|mean|avg|max|min)\b|\b(div)(?:dp[my]|c)\b"
 )
@@ -53,15 +54,20 @@ def meaning_of(dataset: Any, variable: Any, steps: Steps | None = None) -> Meani
     name, units = name_of(dataset, variable), attribute(variable, "units", "unit", "Units")
     standard_name, long_name = attribute(variable, "standard_name"), attribute(variable, "long_name")
     operations = _operations(attribute(dataset, "history"))
+    if steps is not None and steps.step_days > 1.5 and operations and operations[0][0] == "day":
+        # Some other tool has since made longer steps.
+        operations = []
     anomaly = "anom" in f"{name} {standard_name} {long_name}".lower()
     kind = OTHER if units == "%" else kind_of(name, standard_name, long_name)
     statistic = statistic_in(attribute(variable, "cell_methods"))
     if applied := [how for _, how in operations if how != "div"]:
         statistic = applied[0]
-    elif usual_name(name) in ("tasmax", "tasmin") and attribute(dataset, "table_id"):
-        # CMIP defines these as means of daily extremes, whatever a model's cell_methods say.
+    elif usual_name(name) in ("tasmax", "tasmin") and attribute(
+        dataset, "table_id", "CORDEX_domain", "domain_id"
+    ):
+        # CMIP and CORDEX define these as means of daily extremes, whatever a model's cell_methods say.
         statistic = "mean"
-    if statistic in ("max", "min") and steps is not None and steps.step_days < 1.5:
+    if statistic in EXTREMES and steps is not None and steps.step_days < 1.5:
         # The extremes of days are a variable of their own, which people average.
         statistic = "mean"
     accumulation = _accumulation(variable, units, operations)

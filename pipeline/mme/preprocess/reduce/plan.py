@@ -10,17 +10,20 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.checks import Period
-from mme.errors import listing
+from mme.errors import MmeError, listing
 from mme.execution.tasks import Task
-from mme.preprocess.assemble.reduce import TERM, Part, Recipe
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.choose.selection import Source
 from mme.preprocess.choose.splice import gaps, join
 from mme.preprocess.read.holdings import Field, Holding
 from mme.preprocess.read.plausibility import possible_range
+from mme.preprocess.reduce.sums import TERM, Part, Recipe
 from mme.preprocess.time.calendars import MONTH_NAMES, span_label
 from mme.preprocess.time.seasons import complete_steps, decode_steps, months_held, place, step_code
+from mme.preprocess.values.indices import Index
+from mme.preprocess.values.meaning import EXTREMES
 from mme.preprocess.values.units import Conversion
+from mme.preprocess.values.variables import PRECIPITATION
 
 PIECE_VALUES = 2**23
 _SECONDS_A_VALUE = 8e-9
@@ -38,6 +41,8 @@ class Plan:
     shares: Array
     repeats: Array
     repeat_codes: Array
+    statistic: str = "mean"
+    index: Index | None = None
 
     @property
     def used(self) -> list[Holding]:
@@ -53,7 +58,14 @@ class Plan:
         return replace(self, spans=self.spans[kept], codes=self.codes[kept], shares=self.shares[kept])
 
 
-def plan_source(source: Source, season: str, years: Period | None, ledger: Ledger) -> Plan:
+def plan_source(
+    source: Source,
+    season: str,
+    years: Period | None,
+    ledger: Ledger,
+    statistic: str = "mean",
+    index: Index | None = None,
+) -> Plan:
     joined = join(source.holdings, season)
     first, last = years or (-math.inf, math.inf)
     end, _, length = decode_steps(joined.codes)
@@ -66,9 +78,19 @@ def plan_source(source: Source, season: str, years: Period | None, ledger: Ledge
         ledger.note(
             source.name, f"there is no data for {listing(missing, 5)}; steps that need it are missing"
         )
-    index = np.unique(codes, return_inverse=True)[1]
-    shares = spans["days"] / np.bincount(index, spans["days"] * spans["count"])[index]
-    return Plan(source, spans, codes, shares, joined.repeats, place(joined.repeats[:, 0], season)[1])
+    index = index if source.holdings[0].steps.frequency == "daily" else None
+    if index or statistic in EXTREMES:
+        shares = np.ones(len(spans))
+    elif statistic == "sum":
+        rates = np.array(
+            [c.kind == PRECIPITATION and "/day" in c.units for c in map(conversion_for, source.holdings)]
+        )
+        shares = spans["days"] / np.where(rates[spans["file"]], 1, spans["length"])
+    else:
+        step = np.unique(codes, return_inverse=True)[1]
+        shares = spans["days"] / np.bincount(step, spans["days"] * spans["count"])[step]
+    repeat_codes = place(joined.repeats[:, 0], season)[1]
+    return Plan(source, spans, codes, shares, joined.repeats, repeat_codes, statistic, index)
 
 
 def why_empty(source: Source, season: str, years: Period | None) -> str:
@@ -92,6 +114,13 @@ def over_periods(plan: Plan, periods: Array) -> Plan:
     for code, last, of_month, years in zip(periods, *decode_steps(periods), strict=True):
         inside = np.flatnonzero((length == 1) & (month == of_month) & (year > last - years) & (year <= last))
         if len(np.unique(year[inside])) == years and code not in codes[0]:
+            if plan.index or plan.statistic in EXTREMES:
+                if len(inside) > years:
+                    raise MmeError(
+                        f"The models hold means over periods, but {plan.source.name} has steps within a "
+                        "season. Give its value for each season or period."
+                    )
+                plan = replace(plan, statistic="mean")
             rows.append(inside)
             codes.append(np.full(len(inside), code))
             shares.append(plan.shares[inside] / years)
@@ -130,13 +159,20 @@ class Order:
 
     def task(self, work: Callable[[Recipe], Mapping[str, Array]]) -> Task:
         recipe = self.recipe
-        parts = [(part.content, part.operator, part.kind, part.possible) for part in recipe.parts]
+        parts = [
+            (part.content, part.operator, part.kind, part.possible, part.offset) for part in recipe.parts
+        ]
         numbers = (recipe.terms.tobytes(), recipe.offsets.tobytes(), recipe.steps, recipe.shape)
-        return Task(partial(work, recipe), (work.__name__, self.states, parts, numbers))
+        return Task(
+            partial(work, recipe),
+            (work.__name__, self.states, parts, numbers, recipe.statistic, recipe.index),
+        )
 
     @property
     def deflated(self) -> bool:
-        return all(isinstance(part.content, Field) and part.content.deflated for part in self.recipe.parts)
+        return not self.recipe.index and all(
+            isinstance(part.content, Field) and part.content.deflated for part in self.recipe.parts
+        )
 
 
 def orders_of(
@@ -147,14 +183,14 @@ def orders_of(
     pieces = piece_of(plan.codes, season, math.prod(shape))
     for piece in np.unique(pieces):
         codes = np.unique(plan.codes[pieces == piece])
-        count = math.ceil(_seconds(plan.only(pieces == piece)) / _LONGEST_SECONDS)
+        count = math.ceil(seconds_of(plan.only(pieces == piece)) / _LONGEST_SECONDS)
         for part in np.array_split(codes, min(count, len(codes))):
             repeats = plan.repeats[np.isin(plan.repeat_codes, part)]
             orders.append(_order(plan.only(np.isin(plan.codes, part)), repeats, operator_of, shape))
     return orders
 
 
-def _seconds(plan: Plan) -> float:
+def seconds_of(plan: Plan) -> float:
     boxes = max(math.prod(holding.grid.shape) if holding.grid else 1 for holding in plan.used)
     return (
         float(plan.spans["count"].sum()) * (boxes + 200) * _SECONDS_A_VALUE + len(plan.used) * _SECONDS_A_FILE
@@ -180,11 +216,35 @@ def _order(
         offsets[own] = conversion.offset * shares[own] * spans["count"][own]
         content = holding.field or np.asarray(holding.values)
         key = keys[id(operator)] = keys.get(id(operator)) or operator.key
-        parts.append(Part(holding.path, content, key, conversion.kind, possible_range(holding, conversion)))
+        parts.append(
+            Part(
+                holding.path,
+                content,
+                key,
+                conversion.kind,
+                possible_range(holding, conversion),
+                conversion.offset,
+                holding.steps.calendar,
+            )
+        )
         operators[key] = operator
+    if plan.index or plan.statistic in EXTREMES:
+        # These convert each step as it is read.
+        offsets[: len(plan.spans)] = 0
+    starts = tuple(np.round(plan.spans["start"][np.unique(index, return_index=True)[1]]).astype(int).tolist())
     ordered = terms[np.argsort(terms["sum"], kind="stable")]
-    recipe = Recipe(tuple(parts), ordered, np.bincount(terms["sum"], offsets), len(codes), operators, shape)
-    return Order(codes, recipe, repeats, tuple(holding.state for holding in holdings), _seconds(plan))
+    recipe = Recipe(
+        tuple(parts),
+        ordered,
+        np.bincount(terms["sum"], offsets),
+        len(codes),
+        operators,
+        shape,
+        plan.statistic,
+        plan.index,
+        starts,
+    )
+    return Order(codes, recipe, repeats, tuple(holding.state for holding in holdings), seconds_of(plan))
 
 
 def conversion_for(holding: Holding) -> Conversion:

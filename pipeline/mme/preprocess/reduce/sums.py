@@ -1,4 +1,4 @@
-"""The work of one task: weighted sums of a run's steps, then regridding, in bounded memory."""
+"""The work of one task: weighted sums or extremes of a run's steps, then regridding, in bounded memory."""
 
 import itertools
 import math
@@ -12,8 +12,10 @@ import numpy as np
 from mme.arrays import Array, masked_mean
 from mme.errors import MmeError
 from mme.preprocess.read.holdings import Field
-from mme.preprocess.read.plausibility import impossible_value
+from mme.preprocess.read.plausibility import check_values
 from mme.preprocess.read.reader import TableReader, open_reader
+from mme.preprocess.reduce.indexing import index_fields
+from mme.preprocess.values.indices import Index
 
 TERM = np.dtype([("sum", "i8"), ("file", "i8"), ("index", "i8"), ("count", "i8"), ("weight", "f8")])
 """``count`` steps of a file from ``index`` on, each added with ``weight`` to the sum numbered ``sum``."""
@@ -22,6 +24,8 @@ _SUM_VALUES = 2**21
 _MOST_SUM_VALUES = 2**24
 _MOST_SUMS = 48
 _BLOCK_VALUES = 2**19
+_ADDING: tuple[np.ufunc, float] = (np.add, 0.0)
+_JOINS: dict[str, tuple[np.ufunc, float]] = {"max": (np.maximum, -np.inf), "min": (np.minimum, np.inf)}
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Part:
     operator: str
     kind: str
     possible: tuple[float, float]
+    offset: float
+    calendar: str
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Recipe:
     """Sum ``n`` is that of its terms, regridded, plus ``offsets[n]``.
 
     The first ``steps`` sums are the result. The rest come in pairs, which should be equal.
+    With an extreme ``statistic`` or an ``index``, the result is that of the terms in place of their sum.
     """
 
     parts: tuple[Part, ...]
@@ -48,6 +55,10 @@ class Recipe:
     steps: int
     operators: Mapping[str, Any]
     shape: tuple[int, ...]
+    statistic: str
+    index: Index | None
+    starts: tuple[int, ...]
+    """The position at which each step begins."""
 
 
 def reduce_run(recipe: Recipe) -> dict[str, Array]:
@@ -56,14 +67,19 @@ def reduce_run(recipe: Recipe) -> dict[str, Array]:
     differences = np.zeros((len(recipe.offsets) - recipe.steps) // 2)
     with _Files(recipe) as files:
         for first, last in files.batches():
-            sums = np.zeros((last - first, *recipe.shape))
-            for key, used, native in files.sums(first, last):
-                sums[used] += recipe.operators[key].apply(native)
+            indexed = recipe.index and first < recipe.steps
+            join, start = _JOINS.get(
+                recipe.statistic if first < recipe.steps and not indexed else "", _ADDING
+            )
+            sums = np.full((last - first, *recipe.shape), start)
+            fields = index_fields(files, first, last) if indexed else files.sums(first, last, join, start)
+            for key, used, native in fields:
+                sums[used] = join(sums[used], recipe.operators[key].apply(native))
             sums += recipe.offsets[first:last].reshape(-1, *[1] * len(recipe.shape))
             if first < recipe.steps:
                 values[first:last], means[first:last] = sums, masked_mean(sums.reshape(len(sums), -1), 1)
             else:
-                one, other = (sums[start::2].reshape((last - first) // 2, -1) for start in (0, 1))
+                one, other = (sums[at::2].reshape((last - first) // 2, -1) for at in (0, 1))
                 apart = np.where(np.isclose(one, other, rtol=1e-5, atol=1e-4), 0.0, np.abs(one - other))
                 pairs = slice((first - recipe.steps) // 2, (last - recipe.steps) // 2)
                 differences[pairs] = np.fmax.reduce(apart, axis=1, initial=0.0)
@@ -122,7 +138,9 @@ class _Files(ExitStack):
                 yield start, min(start + size, stop)
                 start += size
 
-    def sums(self, first: int, last: int) -> Iterator[tuple[str, Array, Array]]:
+    def sums(
+        self, first: int, last: int, join: np.ufunc = np.add, start: float = 0.0
+    ) -> Iterator[tuple[str, Array, Array]]:
         """For each operator: which of the sums have terms on its grid, and the total of those terms."""
         terms = self.recipe.terms
         terms = terms[slice(*np.searchsorted(terms["sum"], [first, last]))]
@@ -130,19 +148,19 @@ class _Files(ExitStack):
         for key in np.unique(keys):
             own = terms[keys == key]
             used, own["sum"] = np.unique(own["sum"], return_inverse=True)
-            native = np.zeros((len(used), *self.recipe.operators[key].window_shape))
+            native = np.full((len(used), *self.recipe.operators[key].window_shape), start)
             for number in dict.fromkeys(own["file"].tolist()):
                 part = self.recipe.parts[number]
                 try:
                     if part.path not in self.faults:
-                        _accumulate(self.reader(number), part, own[own["file"] == number], native)
+                        _accumulate(self.reader(number), part, own[own["file"] == number], native, join)
                         self.blanks.setdefault(part.path, set()).update(self.open[1].blanks)
                 except MmeError as error:
                     self.faults[part.path] = str(error)
             yield str(key), used - first, native
 
 
-def _accumulate(reader: Any, part: Part, terms: Array, totals: Array) -> None:
+def _accumulate(reader: Any, part: Part, terms: Array, totals: Array, join: np.ufunc) -> None:
     counts = terms["count"]
     index = np.arange(counts.sum()) + np.repeat(terms["index"] - np.cumsum(counts) + counts, counts)
     order = np.argsort(index, kind="stable")
@@ -157,10 +175,17 @@ def _accumulate(reader: Any, part: Part, terms: Array, totals: Array) -> None:
         for first in range(0, len(index), size):
             block = slice(first, first + size)
             values = reader.read(index[block], window).reshape(-1, *target.shape[1:])
-            low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
-            if low <= high and (fault := impossible_value(low, high, part.possible, part.kind)):
-                raise MmeError(fault)
+            check_values(values, part.possible, part.kind)
             edges = np.flatnonzero(np.diff(sums[block], prepend=-1, append=-1)).tolist()
             for start, stop in itertools.pairwise(edges):
-                shares = weights[block][start:stop]
-                target[sums[first + start]] += np.einsum("t,t...->...", shares, values[start:stop])
+                shares, own, total = (
+                    weights[block][start:stop],
+                    values[start:stop],
+                    target[sums[first + start]],
+                )
+                if join is np.add:
+                    total += np.einsum("t,t...->...", shares, own)
+                elif (shares == shares[0]).all():
+                    join(total, join.reduce(own).astype(float) * shares[0] + part.offset, out=total)
+                else:
+                    join(total, join.reduce((own.T * shares).T) + part.offset, out=total)

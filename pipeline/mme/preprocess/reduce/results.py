@@ -5,7 +5,7 @@ import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from mme.errors import MmeError
 from mme.execution.settings import Execution
 from mme.execution.store import Piece, Store, digest
 from mme.execution.tasks import run_tasks
-from mme.preprocess.assemble.plan import Order, Plan, piece_of
-from mme.preprocess.assemble.reduce import Recipe
 from mme.preprocess.read.holdings import Fault, Field
+from mme.preprocess.reduce.plan import Order, Plan, piece_of
+from mme.preprocess.reduce.sums import Recipe
 
 _WORTH_PROCESSES = 60.0
 
@@ -29,16 +29,6 @@ class Result:
     plan: Plan
     orders: Sequence[Order]
     pieces: Sequence[Piece]
-
-    @cached_property
-    def means(self) -> Array:
-        """For each step, the plain mean over the boxes."""
-        return np.concatenate([piece.load("means") for piece in self.pieces])
-
-    @property
-    def present(self) -> Array:
-        """The codes of the steps that have a value in some box."""
-        return np.concatenate([order.codes for order in self.orders])[np.isfinite(self.means)]
 
     def at(self, codes: Array) -> Array:
         """The values of some steps, NaN where the source has none."""
