@@ -9,14 +9,13 @@ from mme.arrays import Array, Results
 from mme.formats.bounds import Bounds
 from mme.formats.status import WITHOUT_VALUES, Status
 from mme.impacts.drawing import Drawn
-from mme.methods.output.limiter import Limiter, gamma_shape
+from mme.methods.output.limiter import Limiter, censored_mean, gamma_shape
 from mme.sampling.streams import gammas, make_streams, normals
 
 _PURPOSE = 9
 """Keeps these random numbers apart from those that made the posterior."""
 _CENTRE = np.linspace(-7, 7, 1401)
-_CENSORED_MEAN = _CENTRE * special.ndtr(_CENTRE) + np.exp(-(_CENTRE**2) / 2) / np.sqrt(2 * np.pi)
-"""Of a normal of unit variance about each centre, cut at zero."""
+_CENSORED_MEAN = censored_mean(_CENTRE)
 
 
 def series(

@@ -119,6 +119,19 @@ def test_rain_keeps_its_mean_and_never_piles_up_at_zero():
     assert (posterior["future_quantile"] > 0).all() and not posterior["future_at_lower_limit"].any()
 
 
+def test_intervals_still_cover_where_the_models_rain_differs_tenfold():
+    ensemble = toy_ensemble(models=5, shape=(400,), kind="precipitation", products=0).drop_vars("family")
+    rng, model = np.random.default_rng(1), np.unique(ensemble["model"], return_inverse=True)[1]
+    level, change = rng.normal(size=(2, 5, 1, 400))
+    climate = np.exp(level + 0.3 * change * (ensemble["year"].values > 2050)[:, None])
+    ensemble["simulated"].values[:] = climate[model] * rng.gamma(3, 1 / 3, ensemble["simulated"].shape)
+    limited, unlimited = (
+        mme.validate(ensemble, method="unconstrained", given="nothing", bounds=bounds, **PERIODS)
+        for bounds in (None, "none")
+    )
+    assert limited["coverage"] > unlimited["coverage"] - 0.03 and limited["crps"] < unlimited["crps"]
+
+
 def test_yearly_anomalies_are_limited_as_the_change_is():
     posterior = mme.project(mme.fit(cover(), mimic="smooth", **PERIODS)).isel(region=0)
     lowest = posterior["anomaly_quantile"].sel(quantile=0.05).min()
