@@ -141,8 +141,8 @@ def test_monthly_data_without_a_cycle_gives_annual_means():
     assert (series["simulated"] - series["expected"]).std() == pytest.approx(2 / 12**0.5, rel=0.05)
 
 
-def test_boxes_are_independent_and_tiles_do_not_matter():
-    posterior = posterior_of(shape=(2, 2))
+def test_without_loadings_boxes_are_independent_and_tiles_do_not_matter():
+    posterior = posterior_of(shape=(2, 2)).drop_vars("loading")
     with pytest.warns(mme.MmeWarning, match="independently.*--average or --regions"):
         series = mme.simulate(posterior, draws=2000)
     assert np.abs(np.corrcoef(series["expected"].values[:, 0].reshape(-1, 4).T) - np.eye(4)).max() < 0.1

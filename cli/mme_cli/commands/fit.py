@@ -1,7 +1,7 @@
 """`mme fit`."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +10,9 @@ from mme_cli.options import common, fitting
 from mme_cli.options.declared import catalogue
 from mme_cli.startup import start_lightly
 from mme_cli.steps import run_step
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @click.command("fit", epilog=catalogue("Mimics", MIMICS.values()))
@@ -24,12 +27,14 @@ def command(ensemble: str, **options: Any) -> None:
 
     \b
     Example:
-      mme fit ensemble.nc --mimic linear --historical 1981-2020 --future 2080-2099 -o fit.nc
+      mme fit ensemble.nc --covariate global.nc --historical 1995-2014 --future 2081-2100 -o fit.nc
     """
     start_lightly(options, [ensemble])
     from mme.formats.describe import describe_file
     from mme.mimics.api import FitSettings, run_fit
 
-    run_step(
-        options, [ensemble], lambda: partial(run_fit, ensemble, FitSettings.parse(**options)), describe_file
-    )
+    def summarise(fit: "xr.Dataset") -> str:
+        advice = "\n--mimic smooth learns from the whole observed record, and is usually the better choice."
+        return describe_file(fit) + advice * (options["mimic"] is None and fit.attrs["mimic"] == "linear")
+
+    run_step(options, [ensemble], lambda: partial(run_fit, ensemble, FitSettings.parse(**options)), summarise)

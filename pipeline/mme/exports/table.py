@@ -16,7 +16,6 @@ from mme.formats.ensemble import labels
 from mme.formats.files import kind_of, name_of
 from mme.formats.space import centres, space_dims
 from mme.formats.status import Status
-from mme.methods.output.years import UNBOUNDED
 
 BY = {
     "posterior": ("place", "year", "model"),
@@ -107,7 +106,7 @@ def result_columns(dataset: xr.Dataset, dims: tuple[str, ...]) -> Iterator[tuple
         extra = [str(dim) for dim in field.dims if dim not in dims]
         if name in ("cell_area", "status") or not set(dims) <= set(field.dims) or set(extra) - set(_SPREAD):
             continue
-        if name in UNBOUNDED.values():
+        if str(name).startswith("unbounded_"):
             continue
         stem = (
             str(name)
@@ -130,6 +129,8 @@ def context_of(dataset: xr.Dataset) -> dict[str, str]:
     """What keeps a row meaningful once tables are joined."""
     names = ("variable", "variable_units", "season", "scenario", "historical_period", "future_period")
     context = {name.removeprefix("variable_"): str(dataset.attrs.get(name, "")) for name in names}
+    if "warming_level" in dataset.attrs:
+        context["future_period"] = f"warming level {dataset.attrs['warming_level']:g}"
     if dataset.attrs.get("method"):
         context["method"] = dataset.attrs["method"]
     return context | ({"synthetic": "yes"} if dataset.attrs.get("synthetic") else {})

@@ -10,7 +10,18 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from mme.errors import MmeError, listing, warn
-from mme.figures.charts import budget, change, fans, fields, joint, relationship, simulations, skill, sources
+from mme.figures.charts import (
+    budget,
+    change,
+    fans,
+    fields,
+    joint,
+    relationship,
+    simulations,
+    skill,
+    sources,
+    years,
+)
 from mme.figures.checks import residuals, samplers, sensitivity
 from mme.figures.inputs import KINDS, Inputs, mismatch
 from mme.figures.places import is_grid
@@ -48,6 +59,19 @@ _POSTERIOR, _SKILL, _RUNS = (
 )
 FIGURES = {
     "change": Entry(change.draw_change, "a posterior", _POSTERIOR, ("posterior",)),
+    "plume": Entry(
+        years.draw_plume,
+        "a posterior from --mimic smooth",
+        _holds("posterior", "anomaly_mean"),
+        ("posterior",),
+        True,
+    ),
+    "crossing": Entry(
+        years.draw_crossing,
+        "a posterior made with --crossing",
+        _holds("posterior", "crossing_probability"),
+        ("posterior",),
+    ),
     "density": Entry(relationship.draw_density, "a posterior", _POSTERIOR, ("posterior",), True),
     "relationship": Entry(
         relationship.draw_relationship, "a fit", _has_model_means, ("posterior", "fit"), True
@@ -134,6 +158,8 @@ def choose(inputs: Inputs) -> str:
         return "relationship"
     if not local:
         return "change"
+    if "anomaly_mean" in lead:
+        return "plume"
     return "fan" if alone and "trend_mean" in lead else "density"
 
 

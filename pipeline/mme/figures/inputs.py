@@ -18,7 +18,7 @@ from mme.methods.output.older import up_to_date
 KINDS = ("posterior", "skill", "budget", "sensitivity", "simulation", "fit", "ensemble")
 """In the order in which they decide what is drawn."""
 _SUBJECT = ("variable", "season", "scenario")
-_PERIODS = ("historical_period", "future_period")
+_PERIODS = ("historical_period", "future_period", "warming_level")
 
 
 @dataclass(frozen=True)

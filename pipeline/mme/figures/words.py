@@ -79,6 +79,8 @@ def scenario_of(dataset: xr.Dataset) -> str:
 
 
 def period_of(dataset: xr.Dataset, period: str) -> str:
+    if period == "future" and "warming_level" in dataset.attrs:
+        return f"{dataset.attrs['warming_level']:g} °C of global warming"
     return str(dataset.attrs.get(f"{period}_period", "")).replace("-", DASH)
 
 

@@ -40,13 +40,14 @@ def describe_file(dataset: xr.Dataset) -> str:
     if "mimic" in attrs:
         method = f"{attrs['method']} on the " if kind == "posterior" else ""
         models = attrs.get("models_used", dataset.sizes.get("model"))
-        periods = f"{attrs['future_period']} against {attrs['historical_period']}"
+        level = f"a warming level of {attrs['warming_level']:g}" if "warming_level" in attrs else ""
+        periods = f"{level or attrs['future_period']} against {attrs['historical_period']}"
         lines.append(f"{method}{attrs['mimic']} mimic, {models} models, {periods}")
     if kind == "posterior":
         for name, (title, units) in _CHANGES.items():
             if f"{name}_quantile" in dataset:
                 lines += _changes(dataset, name, title, units or attrs["variable_units"])
-        lines += _limits(dataset)
+        lines += _limits(dataset) + _crossings(dataset)
     if kind == "fit" and "residual_checks" in attrs:
         lines.append(f"residuals: {attrs['residual_checks']}")
     if kind in ("fit", "posterior"):
@@ -62,6 +63,25 @@ def _changes(posterior: xr.Dataset, name: str, title: str, units: str, sign: str
         f"{title} in {place}: {mean:{sign}.3g} {units} (90 % interval {low:{sign}.3g} to {high:{sign}.3g})"
         for place, mean, low, high in _by_place(posterior, values)
     ]
+
+
+def _crossings(posterior: xr.Dataset) -> list[str]:
+    if "crossing_probability" not in posterior:
+        return []
+    lines, last = [], posterior["year"].values[-1]
+    for threshold in posterior["threshold"].values:
+        one = posterior.sel(threshold=threshold)
+        years = one["crossing_year_quantile"].sel(quantile=[0.5, 0.05, 0.95]).values.reshape(3, -1)
+        chance = one["crossing_probability"].isel(time=-1).values.reshape(1, -1)
+        for place, by_then, *found in _by_place(
+            posterior, np.vstack([chance, np.nan_to_num(years, nan=last + 1)])
+        ):
+            line = f"passing {threshold:+g} in {place}: {100 * by_then:.0f} % by {last}"
+            if "region" in posterior.dims and posterior.sizes["region"] <= _MOST_REGIONS:
+                median, low, high = (f"{year:.0f}" if year <= last else "later" for year in found)
+                line += f", median {median} (90 % interval {low} to {high})"
+            lines.append(line)
+    return lines
 
 
 def _limits(posterior: xr.Dataset) -> list[str]:

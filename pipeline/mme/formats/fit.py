@@ -79,8 +79,7 @@ def _kinship(fit: xr.Dataset, names: tuple[str, ...]) -> np.ndarray | None:
 
 def has_observations(fit: xr.Dataset) -> bool:
     """Of the variable itself, or of its covariate."""
-    covariate = "covariate_series" in fit and bool(np.isfinite(fit["covariate_series"].values).any())
-    return covariate or int(fit.attrs["observed_products"]) > 0
+    return any(int(fit.attrs.get(f"observed_{name}", 0)) for name in ("products", "covariate"))
 
 
 def descriptor_coords(historical: dict[str, str]) -> xr.Dataset:

@@ -23,7 +23,8 @@ def simulate(
     """Draw series from a posterior through its mimic, for impact studies (Chandler 2013, section 4b).
 
     ``posterior`` is a Dataset from `project` or its path. ``period`` is ``future``, ``historical`` or
-    ``all``. Boxes are drawn independently, so never average the series over boxes.
+    ``all``. From the default method each draw is one world across all boxes; from most others, boxes are
+    drawn independently and must not be averaged.
 
     Examples
     --------

@@ -24,11 +24,11 @@ from mme.impacts.sources import FACTORS, PARTS, source_fields
 from mme.methods.api import check_fit, review_posterior
 from mme.methods.output.finishing import finish
 from mme.methods.registry import DEFAULT_METHOD, METHODS
-from mme.mimics.kinds import DESCRIPTORS, TRENDS
+from mme.mimics.kinds import CURVES, DESCRIPTORS, TRENDS
 from mme.mimics.registry import MIMICS
 
 SPLITS = {
-    DEFAULT_METHOD: {DESCRIPTORS: "descriptor_sources", TRENDS: "trend_sources"},
+    DEFAULT_METHOD: {DESCRIPTORS: "descriptor_sources", TRENDS: "trend_sources", CURVES: "curve_sources"},
     "poor-mans": {DESCRIPTORS: "descriptor_sources"},
 }
 """For each method and kind of fit, the module of this folder that splits the variance: see `sources`."""

@@ -13,7 +13,8 @@ from mme.errors import warn
 from mme.formats.files import name_of
 from mme.formats.provenance import settings_of
 from mme.formats.timeline import Timeline
-from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, period_moments, years_of
+from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, period_moments, persistent, years_of
+from mme.impacts.worlds import Worlds
 from mme.methods.output.curve import at_scores, furthest
 from mme.mimics.gaussian.summary import Window
 from mme.sampling.streams import normals
@@ -55,7 +56,10 @@ def plan_descriptors(posterior: xr.Dataset, period: str, seed: int) -> Drawer:
         ar1=bool(settings_of(posterior, "fit").get("ar1")) and season == posterior.attrs["season"],
     )
     years = np.concatenate([years_of(span) for span in periods.values()])
-    return Drawer(draw, inputs, Timeline.of_years(years, season))
+    if "loading" not in posterior:
+        return Drawer(draw, inputs, Timeline.of_years(years, season))
+    draw = partial(draw, worlds=Worlds.of(posterior, seed))
+    return Drawer(draw, inputs | fields_of(posterior, "loading"), Timeline.of_years(years, season), "climate")
 
 
 def _stretch(names: list[str], index: int, period: Period, season: str) -> Stretch:
@@ -85,9 +89,15 @@ def _draw(
     *,
     stretches: tuple[Stretch, ...],
     ar1: bool,
+    loading: Array | None = None,
+    worlds: Worlds | None = None,
 ) -> Drawn:
     k = tau.shape[1] // 2
-    factor, shocks = _factor_from_change(S), normals(streams, 2 * k)
+    factor = _factor_from_change(S)
+    if worlds is None or loading is None:
+        shocks = normals(streams, 2 * k)
+    else:
+        shocks = worlds.shocks(np.roll(loading.astype(float), k, axis=2), streams.shape[1])
     gaussian = tau[:, None] + np.einsum("bij,bdj->bdi", factor, shocks)
     change_sd = np.sqrt(S[:, k, k])
     cap = furthest(change_curve, tau[:, k], change_sd)
@@ -110,7 +120,7 @@ def _draw(
         steady = (array.repeat(times, axis=-1) for array in (*moments, variance))
         parts.append((np.einsum("bdi,ti->bdt", heavy, stretch.level), *steady))
         if ar1:
-            errors.append(_sticky_errors(streams, times, rho))
+            errors.append(persistent(normals(streams, times), rho))
     expected, mean, sd, variance = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     edges = accumulate((len(stretch.level) for stretch in stretches), initial=0)
     periods = tuple(slice(*ends) for ends in pairwise(edges))
@@ -124,12 +134,3 @@ def _factor_from_change(S: Array) -> Array:
     good, sd = positive_definite(S)[:, None, None], np.sqrt(diagonal(S))
     root = np.linalg.cholesky(np.where(good, S / outer(sd), np.eye(size))[:, order][:, :, order])
     return np.where(good, sd[..., None] * root[:, order], np.nan)
-
-
-def _sticky_errors(streams: Array, times: int, rho: Array) -> Array:
-    """Stationary AR(1) errors of unit variance."""
-    errors = normals(streams, times)
-    errors[..., 1:] *= np.sqrt(1 - rho**2)
-    for time in range(1, times):
-        errors[..., time] += rho[..., 0] * errors[..., time - 1]
-    return errors

@@ -1,7 +1,7 @@
 """What a way of drawing from a posterior gives: climates with no limits yet, and their weather's size."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -37,8 +37,8 @@ class Drawer(NamedTuple):
     """Called with the random streams (box, draw), then ``inputs`` by name. It must pickle."""
     inputs: Mapping[str, xr.DataArray]
     timeline: Timeline
-    independent: bool = True
-    """Whether each box is drawn by itself."""
+    shared: Literal["nothing", "climate", "all"] = "nothing"
+    """What the boxes of a draw have in common: all is the climate and its weather."""
 
 
 def fields_of(posterior: xr.Dataset, *names: str) -> dict[str, xr.DataArray]:
@@ -63,3 +63,11 @@ def period_moments(tau: Array, S: Array, period: int) -> tuple[Array, Array]:
     """The mean and standard deviation (box, 1, 1) of the historical (0) or the future (1) climate."""
     name, summary = PERIODS[period], moment_summary(tau, S)
     return summary[f"{name}_mean"][:, None, None], summary[f"{name}_sd"][:, None, None]
+
+
+def persistent(errors: Array, rho: Array) -> Array:
+    """Stationary AR(1) errors of unit variance, made in place from independent ones (box, draw, time)."""
+    errors[..., 1:] *= np.sqrt(1 - rho**2)
+    for time in range(1, errors.shape[2]):
+        errors[..., time] += rho[..., 0] * errors[..., time - 1]
+    return errors

@@ -20,6 +20,7 @@ from mme.formats.fit import PERIODS
 from mme.formats.provenance import stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
+from mme.impacts.curves import plan_curves
 from mme.impacts.descriptors import plan_descriptors
 from mme.impacts.drawing import Drawer, fields_of
 from mme.impacts.trends import plan_trend
@@ -30,6 +31,7 @@ MOST_IN_A_BOX = 10**7
 MOST_IN_MEMORY = 5 * 10**7
 MOST_ON_DISK = 5 * 10**8
 DRAWERS: dict[str, Callable[[xr.Dataset, str, int], Drawer]] = {
+    "curve_loading": plan_curves,
     "trend_factor": plan_trend,
     "tau": plan_descriptors,
 }
@@ -56,10 +58,10 @@ def run_simulate(
         posterior = up_to_date(open_file(source, "posterior"))
         tau = fields_of(posterior, "tau", "S")["tau"]
         plan = next(plan for name, plan in DRAWERS.items() if name in posterior)
-        draw, inputs, timeline, independent = plan(posterior, settings.period, settings.seed)
+        draw, inputs, timeline, shared = plan(posterior, settings.period, settings.seed)
         shape = (settings.draws, len(timeline.first_year), posterior["cell_area"].size)
         _check_size(shape, most or (MOST_IN_MEMORY if execution.store is None else MOST_ON_DISK))
-        _warn_of_scope(posterior, independent=independent)
+        _warn_of_scope(posterior, shared)
         units, title = posterior.attrs["variable_units"], posterior.attrs["variable_long_name"]
         numbers = np.arange(1, settings.draws + 1, dtype="int32")
         attributes = {"standard_name": "realization", "long_name": "draw from the posterior", "units": "1"}
@@ -113,11 +115,16 @@ def _check_size(shape: tuple[int, int, int], most: int) -> None:
         )
 
 
-def _warn_of_scope(posterior: xr.Dataset, *, independent: bool) -> None:
-    if independent and posterior["cell_area"].size > 1:
+def _warn_of_scope(posterior: xr.Dataset, shared: str) -> None:
+    if shared == "nothing" and posterior["cell_area"].size > 1:
         warn(
             "Each box or region is drawn independently, so an average over several is far too certain. "
-            "For an area mean, give --average or --regions to `mme ingest`."
+            "For an area mean, use the default method, or give --average or --regions to `mme ingest`."
+        )
+    elif shared == "climate" and posterior["cell_area"].size > 1:
+        warn(
+            "`expected` is one world across the boxes, but each box has its own weather, so an average of "
+            "`simulated` over several varies too little from year to year. --mimic smooth shares that too."
         )
     if "precipitation_change_mean" in posterior:
         warn("Only temperature is simulated. For precipitation, project its fit by itself.")

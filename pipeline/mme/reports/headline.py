@@ -7,6 +7,7 @@ from mme.arrays import Array
 from mme.figures.places import At, find_place, flag_of, is_grid, with_values
 from mme.figures.words import noun_of, period_of, plain, rounded, sentence, subject_of, units_of, units_text
 from mme.formats.bounds import limit_chances
+from mme.formats.fit import has_observations
 from mme.formats.space import area_weights
 from mme.reports.markup import Html, folded, table, tag
 
@@ -27,7 +28,7 @@ def headline(posterior: xr.Dataset, name: str, at: At | None) -> list[Html]:
         parts += _statement(here, where, np.ones(1))
         if flag_of(here):
             parts.append(tag("p", f"This result is {flag_of(here)}."))
-    if not int(posterior.attrs.get("observed_products", 1)):
+    if not has_observations(posterior):
         parts.append(tag("p", "There were no observations, so this is what the models alone support."))
     box = tag("div", *parts, class_="headline")
     return [box, _region_table(posterior)] if posterior.sizes.get("region", 0) > 1 else [box]

@@ -27,6 +27,8 @@ _PIXELS_PER_INCH = 105
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CAPTIONS = {
     "change": "The expected change, and how uncertain it is.",
+    "plume": "The expected climate of each year, against the baseline, with what was observed.",
+    "crossing": "When the expected change first passes each threshold. Single years will pass it sooner.",
     "density": "The probability of each size of change. The shaded part holds 90 %.",
     "relationship": "Each model's change against its historical climate. A slope lets the observations "
     "narrow the projection. A coloured cross spans the 90 % intervals for the real climate.",

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy import special
 
 from mme.arrays import Array, masked_mean
 from mme.figures.charts.relationship import describe_place
@@ -17,12 +18,14 @@ from mme.figures.inputs import Inputs, mismatch
 from mme.figures.places import Place, find_place, flag_of, place_at, with_values
 from mme.figures.style import FAINT, INK, MUTED, add_legend, colour_of, new_figure, panel_grid
 from mme.figures.words import counted, distinct_names, noun_of, plain, subject_of, units_of, with_units
+from mme.formats.bounds import bounds_of
+from mme.formats.ensemble import anomaly_products
 from mme.formats.fit import PERIODS, Periods
 from mme.formats.timeline import holds_period_means
 
 _MOST_PANELS = 12
 _STYLES = ("-", "--", ":", "-.")
-_BANDS = ((0.05, 0.95), (0.17, 0.83))
+BANDS = ((0.05, 0.95), (0.17, 0.83))
 
 
 def series_figure(
@@ -70,7 +73,9 @@ def draw_fan(inputs: Inputs) -> Figure:
             if "trend_mean" in here:
                 _yearly_fan(axes, here, colour_of(index), name)
                 if not ensembles and not index and "observed_series" in here:
-                    _observed(axes, here["year"].values, here["observed_series"].values, "Observed", 0)
+                    draw_observed(axes, here["year"].values, here["observed_series"].values, "Observed", 0)
+            elif "anomaly_mean" in here:
+                _curve_fan(axes, here, colour_of(index), name)
             else:
                 _period_fan(axes, here, colour_of(index), name)
     add_legend(figure, [axes for _, axes in panels])
@@ -133,11 +138,15 @@ def draw_observations(axes: Axes, here: xr.Dataset) -> None:
     if "observed" in here:
         year, products = _observed_steps(here)
         for index, (name, values) in enumerate(zip(here["product"].values, products, strict=True)):
+            if name in anomaly_products(here):
+                # With no level of its own, it is set beside the models.
+                values = values + masked_mean(masked_mean(by_year(here["simulated"])[1] - values, 1), 0)
+                name = f"{name}, shifted"
             named = f"Observed: {plain(name, 30)}" if len(products) <= len(_STYLES) else "Observed"
-            _observed(axes, year, values, named, index if len(products) <= len(_STYLES) else 0)
+            draw_observed(axes, year, values, named, index if len(products) <= len(_STYLES) else 0)
 
 
-def _observed(axes: Axes, year: Array, values: Array, label: str, index: int) -> None:
+def draw_observed(axes: Axes, year: Array, values: Array, label: str, index: int) -> None:
     if np.isfinite(values).any():
         axes.plot(
             year, values, _STYLES[index], color=INK, linewidth=0.9, zorder=5, label=label, gid="observed"
@@ -165,13 +174,25 @@ def _yearly_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
     year, levels = here["year"].values, set(here["quantile"].values)
     bands = {
         round(100 * (high - low)): here["trend_quantile"].sel(quantile=[low, high]).values
-        for low, high in _BANDS
+        for low, high in BANDS
         if {low, high} <= levels
     }
     _fan(axes, year, here["trend_mean"].values, bands, colour, name)
     if not name and "prediction_quantile" in here:
         ends = here["prediction_quantile"].sel(quantile=[0.05, 0.95]).values
         axes.plot(year, ends.T, "--", color=colour, linewidth=0.7, zorder=4, label="90 % of single years")
+
+
+def _curve_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
+    """The anomalies on the historical mean, whose own uncertainty adds to theirs in squares."""
+    mean, bands = here["anomaly_mean"].values, {}
+    for ends in (ends for ends in BANDS if set(ends) <= set(here["quantile"].values)):
+        reach = here["anomaly_quantile"].sel(quantile=list(ends)).values - mean
+        level = special.ndtri(ends)[:, None] * float(here["historical_sd"])
+        bands[round(100 * (ends[1] - ends[0]))] = np.copysign(np.hypot(reach, level), level)
+    mean, bounds = mean + float(here["historical_mean"]), bounds_of(here)
+    bands = {percent: np.clip(mean + reach, bounds.low, bounds.high) for percent, reach in bands.items()}
+    _fan(axes, here["year"].values, mean, bands, colour, name)
 
 
 def _period_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
@@ -188,6 +209,6 @@ def _period_fan(axes: Axes, here: xr.Dataset, colour: str, name: str) -> None:
         sd = np.sqrt(np.einsum("ti,ij,tj->t", weights, S, weights))
         pieces += [np.array([year, weights @ tau, sd]), np.full((3, 1), np.nan)]
     year, mean, sd = np.hstack(pieces)
-    mean, ends = level_bands(here, mean, sd, np.ravel(_BANDS).tolist())
-    bands = {round(100 * (high - low)): ends[2 * i : 2 * i + 2] for i, (low, high) in enumerate(_BANDS)}
+    mean, ends = level_bands(here, mean, sd, np.ravel(BANDS).tolist())
+    bands = {round(100 * (high - low)): ends[2 * i : 2 * i + 2] for i, (low, high) in enumerate(BANDS)}
     _fan(axes, year, mean, bands, colour, name)

@@ -9,6 +9,7 @@ from mme.execution.job import Job
 from mme.formats.fit import kinship_of
 from mme.methods.baselines import UnconstrainedOptions
 from mme.methods.gaussian.spread import Spread
+from mme.methods.output.loading import with_loading
 from mme.methods.output.request import Request, posterior_job
 from mme.methods.output.summaries import student_summary, variance_factor
 
@@ -16,7 +17,7 @@ from mme.methods.output.summaries import student_summary, variance_factor
 def plan(fit: xr.Dataset, options: UnconstrainedOptions, request: Request) -> Job:
     kinship = None if options.count_models else kinship_of(fit)
     kernel = partial(unconstrained, request=request, kinship=kinship)
-    return posterior_job(fit, request, kernel, {"estimate": fit["estimate"]})
+    return with_loading(posterior_job(fit, request, kernel, {"estimate": fit["estimate"]}), fit, kinship)
 
 
 def unconstrained(estimate: Array, *, request: Request, kinship: Array | None = None) -> Results:

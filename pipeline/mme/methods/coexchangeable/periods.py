@@ -20,6 +20,7 @@ from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.gaussian.noise import without_noise
 from mme.methods.gaussian.plug_in import Gaussian, observation_precision, observe
 from mme.methods.gaussian.spread import Spread, gaussian_inputs
+from mme.methods.output.loading import with_loading
 from mme.methods.output.request import Request, posterior_job, slope_fields
 from mme.methods.output.summaries import student_summary, variance_factor
 
@@ -51,7 +52,8 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions, request: Request) -> J
     extra = slope_fields() | {"constraints": constraints}
     if not options.count_models and kinship_of(fit) is not None:
         extra["constraint_support"] = Field((), "share of the constraint that the families support", "1")
-    return posterior_job(fit, request, kernel, gaussian_inputs(fit, options.obs_sd), extra=extra)
+    job = posterior_job(fit, request, kernel, gaussian_inputs(fit, options.obs_sd), extra=extra)
+    return with_loading(job, fit, kinship_of(fit))
 
 
 def constraint_groups(fit: xr.Dataset) -> Array:

@@ -29,14 +29,14 @@ def crossing(
     """
     values, vectors = np.linalg.eigh(np.nan_to_num(cov))
     loadings = basis[start:] @ (vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.swapaxes(1, 2))
-    scale = np.sqrt((loadings**2).sum(axis=2))
+    scale = np.sqrt((loadings**2).sum(axis=2)) + np.finfo(float).tiny ** 0.5
     probability = np.zeros((len(mean), len(thresholds), len(years)))
     steps = np.arange(len(years) - start)
     for box in np.flatnonzero(np.isfinite(mean[:, 0] + dof)):
         paths = mean[box, start:] + _student_draws(basis.shape[1], float(dof[box])) @ loadings[box].T
         for index, threshold in enumerate(thresholds):
             sign = -1 if threshold < 0 else 1
-            score = np.nan_to_num(sign * (mean[box, start:] - threshold) / scale[box], nan=np.inf)
+            score = sign * (mean[box, start:] - threshold) / scale[box]
             best = np.maximum.accumulate(score)
             likeliest = np.maximum.accumulate(np.where(score == best, steps, 0))
             beyond = sign * paths >= sign * threshold

@@ -14,8 +14,11 @@ from mme.methods.coexchangeable import CoexchangeableOptions
 from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.curves.evidence import Evidence
 from mme.methods.curves.kernel import Setting, project_boxes
+from mme.methods.output.loading import LOADING
 from mme.methods.output.request import Request, posterior_job
 
+_WEATHER = {"weather_sd": (), "weather_sample": ("model", "sample")}
+"""What `simulate` needs of the fit."""
 _INPUTS = (
     "estimate",
     "ensemble_curve",
@@ -23,7 +26,7 @@ _INPUTS = (
     "observed_series",
     "observed_error",
     "level_error",
-    "weather_sd",
+    *_WEATHER,
     "autocorrelation",
     "covariate_correlation",
 )
@@ -38,11 +41,13 @@ def plan(fit: xr.Dataset, options: CoexchangeableOptions | UnconstrainedOptions,
         "observed_anomaly": Field(("time",), "observed anomaly from the expected baseline", units),
         "constraints": Field((), "effective number of patterns that the observations constrain", "1"),
         "degrees_of_freedom": Field((), "degrees of freedom of the Student-t", "1"),
-        "loading": Field((*model, "descriptor"), "change of the descriptors for a unit weight on the model"),
+        "loading": LOADING,
         "curve_loading": Field(
             (*model, "knot"), "change of the spline for a unit weight on the model", units
         ),
     }
+    for name, dims in _WEATHER.items():
+        extra[name] = Field(dims, fit[name].long_name, units, fit[name].dtype.name)
     constants = fit[["basis", "time_bnds"]].assign_coords(model=fit["model"].variable)
     constants.attrs = {}
     if request.crossing:

@@ -42,6 +42,7 @@ def project_boxes(
     observed_error: Array,
     level_error: Array,
     weather_sd: Array,
+    weather_sample: Array,
     autocorrelation: Array,
     covariate_correlation: Array,
     *,
@@ -78,6 +79,8 @@ def project_boxes(
     )
     gap = masked_mean(observed_series - results["anomaly_mean"], axis=1)
     return results | {
+        "weather_sd": weather_sd,
+        "weather_sample": weather_sample,
         "observed_anomaly": observed_series - gap[:, None],
         "status": first_fault(
             (present.sum(axis=1) == 0, Status.NO_DATA),
@@ -110,8 +113,11 @@ def _summarise(
     S = cov[:, :2, :2] * variance_factor(dof)[:, None, None]
     S[:, 0, 0] += level_variance
 
+    change = departures[..., 1]
+    left = apply(weights.cov, change)
+
     basis = setting.basis - setting.basis[setting.baseline].mean(axis=0)
-    anomaly = ensemble_curve - ensemble_curve[:, setting.baseline].mean(axis=1, keepdims=True)
+    anomaly = ensemble_curve - ensemble_curve.compress(setting.baseline, axis=1).mean(axis=1, keepdims=True)
     anomaly = anomaly + apply(basis, mean[:, 2:])
     scale = np.sqrt(np.maximum((basis @ cov[:, 2:, 2:] * basis).sum(axis=2), 0))
     distinct, index = np.unique(dof, return_inverse=True)
@@ -123,6 +129,8 @@ def _summarise(
         "degrees_of_freedom": dof,
         "loading": loading[..., :2],
         "curve_loading": loading[..., 2:],
+        # The change's variance before the update, after it, and after it less the noise that it let in.
+        "stages": np.stack([change**2, change * left, left**2], axis=-1).sum(axis=1),
     }
     if request.crossing:
         start = int(np.flatnonzero(setting.baseline).mean())

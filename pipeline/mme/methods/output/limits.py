@@ -18,7 +18,7 @@ from mme.methods.output.climates import Climates, lattice, point_quantiles
 from mme.methods.output.curve import at_scores
 from mme.methods.output.limiter import Limiter
 from mme.methods.output.request import Request
-from mme.methods.output.years import UNBOUNDED, limit_anomalies, limit_trend
+from mme.methods.output.years import UNBOUNDED, UNBOUNDED_ANOMALY, limit_anomalies, limit_trend
 from mme.statespace.batches import batches, fill
 
 _PAIRS = lattice(1597)
@@ -37,7 +37,8 @@ def limit_fields(bounds: Bounds, outputs: Mapping[str, Field]) -> dict[str, Fiel
         for period in ("historical", "future"):
             title = f"probability that the expected {period} climate is at the {side} limit, {limit:g}"
             fields[f"{period}_at_{side}_limit"] = Field((), title, "1")
-    for name, kept in UNBOUNDED.items() if "trend_factor" in outputs else ():
+    yearly = UNBOUNDED if "trend_factor" in outputs else {"anomaly_mean": UNBOUNDED_ANOMALY}
+    for name, kept in ((name, kept) for name, kept in yearly.items() if name in outputs):
         fields[kept] = replace(outputs[name], long_name=f"{outputs[name].long_name}, before any limits")
     return fields
 

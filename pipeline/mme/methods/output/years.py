@@ -13,6 +13,7 @@ from mme.methods.output.limiter import Limiter, gamma_shape
 
 UNBOUNDED = {name: f"unbounded_{name}" for name in ("trend_mean", "trend_sd", "prediction_sd")}
 """What `simulate` draws a trend from."""
+UNBOUNDED_ANOMALY = "unbounded_anomaly_mean"
 _PAIRS = lattice(377)
 
 
@@ -76,4 +77,4 @@ def limit_anomalies(results: Results, climates: Climates, limiter: Limiter, leve
             past, later = some.limited(own, *some.points(_PAIRS, capped=True))
         before, after = some.means(own, past, later)
         mean[box, time] = after - before
-    return {"anomaly_mean": mean, "anomaly_quantile": quantiles}
+    return {"anomaly_mean": mean, "anomaly_quantile": quantiles, UNBOUNDED_ANOMALY: results["anomaly_mean"]}

@@ -42,22 +42,21 @@ def fit_curves(means: Array, count: Array, splines: Splines, volcanoes: Array | 
     spline = splines.through(common, seen)
     left = np.nan_to_num(common - spline)
     weights = np.where(np.isfinite(means), count, 0.0)
+    departure = splines.fit(means - common[:, None], weights)
+    departure[~weights.any(axis=2)] = np.nan
     if volcanoes is None:
-        steps = np.diff(means - common[:, None], axis=2).reshape(len(means), -1)
-        squared_error = masked_mean(steps**2, 1)[:, None] / 2 / np.maximum((weights > 0).sum(axis=1) - 1, 1)
+        weather = (means - common[:, None] - departure @ splines.basis.T).reshape(len(means), -1)
+        squared_error = masked_mean(weather**2, 1)[:, None] / np.maximum((weights > 0).sum(axis=1) - 1, 1)
         volcanoes = left * np.nan_to_num(np.maximum(1 - _SIGNIFICANT**2 * squared_error / left**2, 0))
     volcanoes = np.broadcast_to(volcanoes, common.shape)
     rough = np.where(seen, volcanoes - splines.through(volcanoes, seen), 0.0)
     size = (rough * left).sum(axis=1) / np.maximum((rough**2).sum(axis=1), np.finfo(float).tiny)
-    ensemble = spline + size[:, None] * rough
-    departure = splines.fit(means - ensemble[:, None], weights)
-    departure[~weights.any(axis=2)] = np.nan
-    return Curves(ensemble, departure, volcanoes)
+    return Curves(spline + size[:, None] * rough, departure, volcanoes)
 
 
 def weather_of(runs: Array, curves: Array, run_model: Array) -> Array:
     """Each run less its model's curve. ``run_model`` is negative for a run that is left out."""
-    return np.where(run_model[:, None] >= 0, runs - curves[:, run_model], np.nan)
+    return np.where(run_model[:, None] >= 0, runs - curves.take(run_model, axis=1), np.nan)
 
 
 def pooled(left: Array, right: Array, membership: Array) -> Array:

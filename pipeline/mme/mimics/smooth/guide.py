@@ -62,7 +62,7 @@ class Guide:
         curves = fitted.of_models(own.splines.basis)
         weather = weather_of(runs, curves, run_models(membership))
         # A mean over runs has less weather than a run, so it serves only where no run matches.
-        variance, persistence = noise_of(weather, membership * (exact | ~exact.any()))
+        variance, persistence = noise_of(weather[..., own.past], membership * (exact | ~exact.any()))
         products, stated = (
             own.place(one.values.reshape(1, *one.shape[:2])) for one in own.observations(covariate).values()
         )

@@ -50,6 +50,7 @@ def plan(ensemble: xr.Dataset, options: SmoothOptions, periods: Periods) -> Job:
     if options.covariate is not None:
         extra = extra.merge(guide.to_dataset(kept, covariate.attrs["variable_units"]))
         extra.attrs["covariate"] = covariate.attrs["variable_long_name"]
+        extra.attrs["observed_covariate"] = int(np.isfinite(guide.record.series).any())
 
     constants = _constants(ensemble, design).merge(extra)
     constants.attrs = {
@@ -130,7 +131,7 @@ def _constants(ensemble: xr.Dataset, design: Design) -> xr.Dataset:
     constants = constants.merge(Timeline.of_years(span.years, ensemble.attrs["season"]).to_dataset())
     for dim in ("observed_descriptor", "observed_descriptor_2"):
         constants.coords[dim] = labels(dim, ["mean"], "historical descriptor")
-    outlook = basis[-_OUTLOOK:].mean(axis=0) - basis[: len(basis) * 2 // 3].mean(axis=0)
+    outlook = basis[-_OUTLOOK:].mean(axis=0) - basis[span.past].mean(axis=0)
     constants["basis"] = (("time", "knot"), basis, {"long_name": "spline basis", "units": "1"})
     constants["outlook"] = ("knot", outlook, {"long_name": "weights of the change by the end", "units": "1"})
     return constants

@@ -41,8 +41,7 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     curves = fitted.of_models(span.splines.basis)
     weather = weather_of(runs, curves, run_model)
 
-    baseline, later = span.mean_over(span.periods.historical), span.mean_over(span.periods.future)
-    past = span.years < span.years[0] + max(2 * len(span.years) // 3, 20)
+    periods, past = [span.steps_of(one) for one in (span.periods.historical, span.periods.future)], span.past
     variance, persistence = noise_of(weather[..., past], membership)
     products = np.where(span.observed, span.place(observed), np.nan)
     record = merge_products(
@@ -52,22 +51,20 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     if design.covariate_weather is not None:
         correlation = _correlation(weather[..., past], design.covariate_weather[:, past], membership)
 
-    historical = (curves * baseline).sum(axis=2)
+    historical = curves[..., periods[0]].mean(axis=2)
     estimate = np.stack([historical, (curves * design.future).sum(axis=2) - historical], axis=-1)
-    yearly = np.stack(
-        [noise_of(weather[..., inside > 0], membership)[0] for inside in (baseline, later)], axis=1
-    )
-    lengths = np.array([(baseline > 0).sum(), (later > 0).sum()])
+    yearly = np.stack([noise_of(weather[..., inside], membership)[0] for inside in periods], axis=1)
+    lengths = np.array([inside.stop - inside.start for inside in periods])
     internal = yearly * _variance_of_mean(persistence[:, None], lengths)
-    observed_mean = np.where(np.isnan(record.level_error), np.nan, _period_mean(record.series, baseline))
+    observed_mean = np.where(np.isnan(record.level_error), np.nan, _period_mean(record.series, periods[0]))
     used = np.isfinite(historical)
     run_mean = np.cumsum(estimate, axis=2)[:, run_model] + np.stack(
-        [_period_mean(weather, inside) for inside in (baseline, later)], axis=-1
+        [_period_mean(weather, inside) for inside in periods], axis=-1
     )
     return {
         "estimate": estimate,
         "run_mean": run_mean[:, run_model >= 0],
-        "product_mean": np.where(design.is_anomaly, np.nan, _period_mean(products, baseline)),
+        "product_mean": np.where(design.is_anomaly, np.nan, _period_mean(products, periods[0])),
         "observed_estimate": observed_mean,
         "observed_J": internal[:, 0] + record.level_error**2 + 0 * observed_mean,
         "internal_variance": internal,
@@ -97,8 +94,8 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     }
 
 
-def _period_mean(values: Array, weights: Array) -> Array:
-    inside = values[..., weights > 0]
+def _period_mean(values: Array, steps: slice) -> Array:
+    inside = values[..., steps]
     return np.where(np.isfinite(inside).mean(axis=-1) >= 0.5, masked_mean(inside, axis=-1), np.nan)
 
 

@@ -31,11 +31,11 @@ def merge_products(
     """
     products = products - expected[:, None]
     products[np.isfinite(products).sum(axis=2) < LEAST_YEARS] = np.nan
-    products[:, is_anomaly] -= masked_mean(products[:, is_anomaly], axis=2)[..., None]
+    products -= np.where(is_anomaly, masked_mean(products, axis=2), 0.0)[..., None]
     common, offset = align(products)
     count = np.isfinite(products).sum(axis=1)
     spread = np.nansum((products - offset[..., None] - common[:, None]) ** 2, axis=1)
-    spread = np.where(count > 1, spread / (count - 1), np.nan)
+    spread = np.where(count > 1, spread / np.maximum(count - 1, 1), np.nan)
     spread = np.nan_to_num(np.where(count > 1, spread, masked_mean(spread, axis=1)[:, None]))
     own = np.nan_to_num(masked_mean(np.where(np.isfinite(products), stated, np.nan) ** 2, axis=1))
 

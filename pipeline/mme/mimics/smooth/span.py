@@ -43,6 +43,14 @@ class Span:
     def splines(self) -> Splines:
         return Splines.over(len(self.years), self.with_data)
 
+    @property
+    def past(self) -> slice:
+        """The steps whose weather is taken to be like that of the observed years."""
+        return slice(2 * len(self.years) // 3)
+
+    def steps_of(self, period: Period) -> slice:
+        return slice(*np.searchsorted(self.years, [period.first, period.last + 1]))
+
     def mean_over(self, period: Period) -> Array:
         """The weights of the years in a period's mean."""
         inside = _inside(self.years, period)
