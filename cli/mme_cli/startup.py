@@ -19,6 +19,8 @@ OWN_PROCESS = "own process"
 
 _SMALL_BYTES = 2**29
 """Without Dask the result is joined in memory. It is seldom larger than the input."""
+_NEVER_USED = ("pint", "pyarrow", "sparse", "cupy")
+"""xarray and pandas load these too wherever they are installed."""
 
 
 def start_lightly(options: Mapping[str, Any], inputs: Sequence[str]) -> None:
@@ -28,7 +30,8 @@ def start_lightly(options: Mapping[str, Any], inputs: Sequence[str]) -> None:
     if sys.modules.keys() & {"xarray", "dask"}:
         return
     small = sum(path.stat().st_size for path in map(Path, inputs) if path.is_file()) < _SMALL_BYTES
-    sys.modules["dask" if small else "distributed"] = None  # type: ignore[assignment]
+    hidden: dict[str, Any] = dict.fromkeys((*_NEVER_USED, "dask" if small else "distributed"))
+    sys.modules.update(hidden)
     # What the import makes lives to the end, so the collector need never look at it.
     gc.disable()
     import_module("xarray")

@@ -18,7 +18,7 @@ startup._SMALL_BYTES = int(sys.argv.pop(1)) or startup._SMALL_BYTES
 atexit.register(lambda: print(*(name for name, module in sys.modules.items() if module)))
 main.main()
 """
-HEAVY = {"dask", "distributed", "numba", "rich", "matplotlib", "pyproj", "shapely", "h5py", "loky"}
+HEAVY = {"dask", "distributed", "numba", "rich", "matplotlib", "pyproj", "shapely", "h5py", "loky", "pint"}
 SCIPY = {f"scipy.{name}" for name in ("stats", "linalg", "sparse", "optimize", "spatial", "interpolate")}
 
 
@@ -34,7 +34,8 @@ def test_what_the_default_commands_load(kind, steps, tmp_path):
         command = ("fit", steps / "ensemble.nc", "--historical", "1981-2020", "--future", "2080-2099")
     loaded = loaded_by(*command, "--chunk", 5, "--workers", 2, "-o", tmp_path / "out.nc")
     assert "xarray" in loaded
-    assert not loaded & (HEAVY | ({"scipy"} if kind == "fit" else SCIPY))
+    unwanted = sorted(loaded & (HEAVY | ({"scipy"} if kind == "fit" else SCIPY)))
+    assert not unwanted
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), xr.load_dataset(steps / f"{kind}.nc"))
 
 
