@@ -28,7 +28,8 @@ WITH_FAMILIES = (
 
 
 def rows(*ensembles: xr.Dataset, method: list[str], label: str = "", **options: object) -> list[tuple]:
-    skill = mme.validate(*ensembles, method=method, **options)
+    # Most of the papers' methods count models, so their yardstick does too.
+    skill = mme.validate(*ensembles, method=method, count_models=True, **options)
     return [
         (
             f"`{name}`{label}",
@@ -47,26 +48,24 @@ def families_row(table: Path, scenarios: tuple[str, ...], options: dict[str, str
         mme.ingest(table, scenario=name, families=table.with_name("families.csv"), **options).compute()
         for name in scenarios
     ]
-    row = [f"{table.parent.name}, {table.name.split('.')[0]}"]
-    for count_models in (False, True):
-        settings = {"method": "coexchangeable", "leave_out": "family", "count_models": count_models}
-        skills = [
-            mme.validate(ensemble, historical=historical, future=future, **settings).isel(method=0)
-            for ensemble, (historical, future) in product(ensembles, FAMILY_PERIODS)
-        ]
-        skill, coverage = np.array([(100 * one.skill, one.coverage) for one in skills]).T
-        row += [
-            f"{skill.mean():+z.0f} ({skill.min():+z.1f})",
-            f"{coverage.mean():.2f} ({coverage.min():.2f})",
-        ]
-    return tuple(row)
+    settings = {"method": "coexchangeable", "leave_out": "family"}
+    skills = [
+        mme.validate(ensemble, historical=historical, future=future, **settings).isel(method=0)
+        for ensemble, (historical, future) in product(ensembles, FAMILY_PERIODS)
+    ]
+    skill, coverage = np.array([(100 * one.skill, one.coverage) for one in skills]).T
+    return (
+        f"{table.parent.name}, {table.name.split('.')[0]}",
+        f"{skill.mean():+z.0f} ({skill.min():+z.1f})",
+        f"{coverage.mean():.2f} ({coverage.min():.3f})",
+    )
 
 
 def main(tables: list[str]) -> None:
     data, header = shared_folder() / "data", ("skill", "coverage", "width, °C")
     plain = [name for name in METHODS if "linear" in mimics_for(name) and name != "revised"]
     if "families" in tables:
-        columns = ("skill, %", "coverage", "`--count-models`: skill, %", "coverage")
+        columns = ("skill, %", "coverage")
         print_table(("data", *columns), (families_row(data / path, *rest) for path, *rest in WITH_FAMILIES))
     if "arctic" in tables:
         folder = data / "arctic-cmip5"
