@@ -99,14 +99,7 @@ class World:
         place = np.argsort(layout.order)
         C, Lambda, Sigma = (np.tile(m[np.ix_(place, place)], (count, 1, 1)) for m in self.scales())
         prior = Prior(np.full(self.size, 0.3), np.linalg.inv(Sigma[0]))
-        priors = make_priors(
-            Scales(C, Lambda, None),
-            prior,
-            np.full(count, DOF),
-            layout,
-            self.blocks,
-            self.normal // self.blocks,
-        )
+        priors = make_priors(Scales(C, Lambda, None), prior, np.full(count, DOF), layout, self.blocks)
         priors = priors._replace(dof=priors.dof + miscount)
         data = (
             np.full(count, MODELS),

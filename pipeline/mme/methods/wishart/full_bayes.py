@@ -11,11 +11,7 @@ from mme.arrays import Array
 from mme.execution.job import Job
 from mme.methods.output.request import Request
 from mme.methods.wishart import WishartOptions
-from mme.methods.wishart.job import Layout, Variant, plan_variant
-
-
-def _blocks(layout: Layout) -> tuple[int, int]:
-    return 2, layout.coefficients
+from mme.methods.wishart.job import Layout, plan_variant
 
 
 def _least_dof(layout: Layout, observed: Array) -> Array:
@@ -23,8 +19,5 @@ def _least_dof(layout: Layout, observed: Array) -> Array:
     return np.full(len(observed), layout.coefficients + 4)
 
 
-VARIANT = Variant("full-bayes", _blocks, _least_dof)
-
-
 def plan(fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
-    return plan_variant(VARIANT, fit, options, request)
+    return plan_variant("full-bayes", 2, _least_dof, fit, options, request)

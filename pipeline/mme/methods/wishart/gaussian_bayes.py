@@ -10,11 +10,7 @@ from mme.arrays import Array
 from mme.execution.job import Job
 from mme.methods.output.request import Request
 from mme.methods.wishart import WishartOptions
-from mme.methods.wishart.job import Layout, Variant, plan_variant
-
-
-def _blocks(layout: Layout) -> tuple[int, int]:
-    return 1, layout.size
+from mme.methods.wishart.job import Layout, plan_variant
 
 
 def _least_dof(layout: Layout, observed: Array) -> Array:
@@ -25,8 +21,5 @@ def _least_dof(layout: Layout, observed: Array) -> Array:
     return layout.size + np.maximum(3 - observed * (layout.size // 2), 0)
 
 
-VARIANT = Variant("gaussian-bayes", _blocks, _least_dof)
-
-
 def plan(fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
-    return plan_variant(VARIANT, fit, options, request)
+    return plan_variant("gaussian-bayes", 1, _least_dof, fit, options, request)

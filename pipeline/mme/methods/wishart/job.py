@@ -47,35 +47,24 @@ class Layout(NamedTuple):
         return np.argsort(np.arange(self.size) % (self.size // 2) >= self.coefficients, kind="stable")
 
 
-class Variant(NamedTuple):
-    """How the two methods differ."""
-
-    name: str
-    blocks: Callable[[Layout], tuple[int, int]]
-    """The number and the size of the Wishart matrices on the diagonal of C, and of Lambda."""
-    least_dof: Callable[[Layout, Array], Array]
-    """v in each box, given whether it has observations."""
+LeastDof = Callable[[Layout, Array], Array]
+"""v in each box, given whether it has observations."""
+Model = tuple[Array, Sources, Priors]
+"""A batch of boxes, ready for the chain: the number of models comes first."""
 
 
-class Model(NamedTuple):
-    """A batch of boxes, ready for the chain."""
-
-    models: Array
-    sources: Sources
-    priors: Priors
-
-
-def plan_variant(variant: Variant, fit: xr.Dataset, options: WishartOptions, request: Request) -> Job:
+def plan_variant(
+    name: str, blocks: int, least_dof: LeastDof, fit: xr.Dataset, options: WishartOptions, request: Request
+) -> Job:
+    """C and Lambda are each one Wishart matrix, or two ``blocks`` of coefficients on the diagonal."""
     layout, fit = Layout.of(fit), with_shared_error(fit, options.obs_sd)
     if options.wishart_dof is not None:
-        check_number("wishart_dof", options.wishart_dof, least=variant.least_dof(layout, np.ones(1, bool))[0])
-    source, prior = ScaleSource.of(fit, options, variant.name), PriorSource.of(fit, options.prior)
+        check_number("wishart_dof", options.wishart_dof, least=least_dof(layout, np.ones(1, bool))[0])
+    source, prior = ScaleSource.of(fit, options, name), PriorSource.of(fit, options.prior)
     build = partial(
-        build_model, variant=variant, layout=layout, source=source, prior=prior, dof=options.wishart_dof or 0
+        build_model, least_dof=least_dof, source=source, prior=prior, dof=options.wishart_dof or 0
     )
-    kernel = partial(
-        sample, build=build, blocks=variant.blocks(layout)[0], layout=layout, options=options, request=request
-    )
+    kernel = partial(sample, build=build, blocks=blocks, layout=layout, options=options, request=request)
     inputs = {"product_cov": fit["observed_product_cov"], "box_number": box_numbers(fit)}
     saved = {name: Field((), title, fit.attrs["variable_units"]) for name, title in _SAVED.items()}
     return posterior_job(
@@ -98,7 +87,8 @@ def build_model(
     earlier_simulated: Array | None = None,
     earlier_observed: Array | None = None,
     *,
-    variant: Variant,
+    least_dof: LeastDof,
+    blocks: int,
     layout: Layout,
     source: ScaleSource,
     prior: PriorSource,
@@ -122,17 +112,16 @@ def build_model(
     sources = describe_sources(
         estimate[ranked], J[ranked], observed_estimate, observed_J, product_cov, layout.coefficients
     )
-    dofs = np.maximum(variant.least_dof(layout, sources.weight[:, 0, 0] > 0), float(dof))
-    priors = make_priors(scales, prior(earlier_observed), dofs, layout, *variant.blocks(layout))
+    dofs = np.maximum(least_dof(layout, sources.weight[:, 0, 0] > 0), float(dof))
+    priors = make_priors(scales, prior(earlier_observed), dofs, layout, blocks)
     status = models.status((~positive_definite(scales.spread_cov), Status.NUMERICAL_FAILURE))
     notes = {"status": status, "earlier_pairs": scales.pairs}
-    return Model(models.count.astype("int64"), sources, priors), notes
+    return (models.count.astype("int64"), sources, priors), notes
 
 
-def make_priors(
-    scales: Scales, prior: Prior | None, dof: Array, layout: Layout, blocks: int, size: int
-) -> Priors:
+def make_priors(scales: Scales, prior: Prior | None, dof: Array, layout: Layout, blocks: int) -> Priors:
     """R^-1 is v times C or Lambda (3.15, 3.16). Each eta gives a log precision the variance that they do."""
+    size = layout.size if blocks == 1 else layout.coefficients
     order, boxes, block = layout.order, len(dof), np.arange(blocks * size) // size
     covs = np.stack([scales.spread_cov, scales.discrepancy_cov], axis=1)[..., order[:, None], order]
     rates = dof[:, None, None, None] * covs[..., : len(block), : len(block)] * (block[:, None] == block)
@@ -162,7 +151,7 @@ def sample(
     request: Request,
     **inputs: Array,
 ) -> Results:
-    model, notes = build(**inputs)
+    model, notes = build(blocks=blocks, layout=layout, **inputs)
     summarise = partial(_summarise, blocks=blocks, layout=layout, request=request)
     sampler = Sampler(start, partial(advance, blocks), summarise, 2 * layout.size, layout.size, _WARMUP)
     return notes | run_chains(sampler, model, options, request.seed, box_number, notes["status"])
@@ -172,7 +161,7 @@ def _summarise(draws: Array, *model: Any, blocks: int, layout: Layout, request: 
     real = draws[..., np.argsort(layout.order)]
     summary = draws_summary(real, request)
     if blocks == 1:
-        summary |= _steady_moments(draws, Model(*model).priors, layout, summary)
+        summary |= _steady_moments(draws, model[-1], layout, summary)
     return summary | {"historical_draws": real[..., 0], "change_draws": real[..., layout.size // 2]}
 
 

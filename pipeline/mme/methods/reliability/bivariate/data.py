@@ -137,18 +137,14 @@ def _observed_likelihood(observed: Array, noise: ObservedNoise, regressors: Arra
     return precision, (weighted * response[..., None]).sum(axis=1)
 
 
-class Standardised(NamedTuple):
-    statistics: Statistics
-    centre: Array
-    scale: Array
-    """Shape (box, 2): the root mean square of the models' departures from their mean in each decade."""
-    status: Array
-
-
 def standardise(
     simulated: Array, observed: Array, least_variance: Array, product_variance: Array, regressors: Array
-) -> Standardised:
-    """The gamma priors depend on the units, so each variable is measured by the spread of the models."""
+) -> tuple[Statistics, Array, Array, Array]:
+    """The gamma priors depend on the units, so each variable is measured by the spread of the models.
+
+    That is the root mean square of their departures from their mean in each decade. It is returned as the
+    scale (box, 2), after the centre and before the status.
+    """
     used = np.isfinite(simulated.sum(axis=1))
     used &= used.sum(axis=-1, keepdims=True) >= LEAST_DECADES
     simulated = np.where(used[:, None], simulated, np.nan)
@@ -172,4 +168,4 @@ def standardise(
         (models < LEAST_MODELS, Status.TOO_FEW_MODELS),
         ((scale - 1e-12 * np.abs(centre)).min(axis=1) <= 0, Status.NO_VARIANCE),
     )
-    return Standardised(statistics, centre, scale, status)
+    return statistics, centre, scale, status
