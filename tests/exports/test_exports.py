@@ -116,3 +116,10 @@ def test_skill_is_given_by_place_for_each_method(tmp_path):
     mme.export(RELEASED / "skill-1.nc", tmp_path / "skill.tif")
     with rasterio.open(tmp_path / "skill.tif") as tiff:
         assert {f"crps_{method}" for method in skill["method"].values} <= set(tiff.descriptions)
+
+
+def test_a_place_with_no_data_is_named():
+    posterior = posterior_on(SPACES["regular"])
+    posterior["status"] = xr.ones_like(posterior["status"]) * posterior["change_mean"].isnull()
+    with pytest.warns(mme.MmeWarning, match="no data at Coast\\."):
+        mme.export(posterior, at=["Coast=51,-9", "Inland=52,0"])

@@ -81,3 +81,15 @@ def test_temperatures_are_levels_or_differences_and_nothing_else_has_the_attribu
         assert variable.attrs.get("units_metadata") == (
             meaning if "degC" in variable.attrs.get("units", "") else None
         )
+
+
+def test_a_new_field_is_a_difference_by_its_name_or_its_title(tmp_path):
+    titles = {
+        "anomaly_quantile": "",
+        "sample": "anomaly of one year",
+        "return_level": "level after the change",
+    }
+    fields = {name: ("x", [1.0], {"units": "degC", "long_name": title}) for name, title in titles.items()}
+    mme.save(xr.Dataset(fields), tmp_path / "new.nc")
+    meanings = [field.units_metadata for field in xr.load_dataset(tmp_path / "new.nc").values()]
+    assert meanings == [f"temperature: {meaning}" for meaning in ("difference", "difference", "on_scale")]

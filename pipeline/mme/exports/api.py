@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mme.errors import MmeError
+from mme.errors import MmeError, listing, warn
 from mme.exports.geotiff import SUFFIXES, write_geotiff
 from mme.exports.table import BY, at_places, row_dims, table_of
 from mme.figures.inputs import open_files
@@ -43,6 +43,9 @@ def export(
             raise MmeError("--at gives a table, and a GeoTIFF holds the whole grid. Name the output .csv.")
         dims = row_dims(chosen, by, with_places=is_map or chosen is not dataset)
         table = table_of(chosen, dims)
+        if "place" in table and "status" in table and (empty := table["status"] == "no_data").any():
+            names = listing(table["place"][empty].unique())
+            warn(f"There is no data at {names}. If a mask removed the box, give a point in one that it kept.")
         if output is not None and is_map:
             write_geotiff(output, dataset, dims)
         elif output is not None:

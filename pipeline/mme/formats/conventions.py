@@ -10,7 +10,12 @@ _DIFFERENCE = re.compile(
     r"(?<![a-z])(change|anomal(y|ies)|difference|departure|discrepancy|bias|residual|warming|avoided|threshold"
     r"|sd|se|error|spread|width|crps|scale|factor|loadings?|sensitivity|slope)(?![a-z])"
 )
-"""A temperature with one of these words in its name has no zero point; any other is a level."""
+"""A temperature with one of these words in its name has no zero point."""
+_DIFFERENCE_TITLE = re.compile(
+    r"((posterior )?(mean|quantile) of (the )?)?(expected |observed )?"
+    r"(anomaly|change|difference|departure|standard (deviation|error))"
+)
+"""Nor has one whose long name starts so. Any other is a level."""
 _RELATIVE_VARIABLE = re.compile(r"\b(dtr|anomal\w+|range|difference|change)\b", re.IGNORECASE)
 
 
@@ -41,7 +46,8 @@ def _temperature_meaning(dataset: xr.Dataset, name: str, variable: xr.Variable) 
     """CF 3.1.2: whether a program that converts the units may add an offset."""
     subject = f"{dataset.attrs.get('variable', '')} {dataset.attrs.get('variable_long_name', '')}"
     compound = not _TEMPERATURE.fullmatch(str(variable.attrs["units"]))
-    if compound or _DIFFERENCE.search(name) or _RELATIVE_VARIABLE.search(subject.replace("_", " ")):
+    said = _DIFFERENCE.search(name) or _DIFFERENCE_TITLE.match(str(variable.attrs.get("long_name", "")))
+    if compound or said or _RELATIVE_VARIABLE.search(subject.replace("_", " ")):
         return "difference"
     if "product" in variable.dims and "is_anomaly" in dataset.variables and dataset["is_anomaly"].any():
         return "difference" if dataset["is_anomaly"].all() else "unknown"
