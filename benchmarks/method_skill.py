@@ -95,8 +95,17 @@ def main(tables: list[str]) -> None:
         found = rows(tas, method=near, **NEAR_FUTURE)
         found += rows(tas, method=near[3:], label=" `--kappa 1`", kappa=1, **NEAR_FUTURE)
         print_table(("Global mean, 2016-2035", *header), found)
+    if "worlds" in tables:
+        found = []
+        for old, new in (("rcp45", "ssp245"), ("rcp85", "ssp585")):
+            cmip5 = mme.ingest(folder / "tas.csv", scenario=old, families="cmip")
+            cmip6 = mme.ingest(data / "global-cmip6/tas.csv", scenario=new, families="cmip")
+            for mimic in ("linear", "smooth"):
+                test = {"worlds": cmip6, "mimic": mimic, "leave_out": "family", **CENTURY}
+                found += rows(cmip5, method=["coexchangeable"], label=f" on `{mimic}`, {new}", **test)
+        print_table(("CMIP5 predicts CMIP6", *header), found)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mme.MmeWarning)
-    main(sys.argv[1:] or ["families", "arctic", "century", "near"])
+    main(sys.argv[1:] or ["families", "arctic", "century", "near", "worlds"])
