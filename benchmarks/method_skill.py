@@ -1,4 +1,4 @@
-"""The tables of docs/choosing-a-method.md: every method, on the real Arctic and global ensembles."""
+"""The tables of docs/reference/scores.md: every method, on the real Arctic and global ensembles."""
 
 import sys
 import warnings
