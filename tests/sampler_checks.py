@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from peers import jags
 from scipy import stats
 
+from benchmarks.peers import jags
 from mme.sampling.diagnostics import diagnose
 
 needs_jags = pytest.mark.skipif(jags.MISSING, reason=jags.REASON)

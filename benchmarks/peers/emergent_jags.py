@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.peers.jags import run_jags
 from mme.formats.fit import run_models
-from peers.jags import run_jags
 
 MODEL = """
 model {

@@ -8,9 +8,9 @@ so that its time is not inflated. The flat priors are normal with a precision of
 import numpy as np
 import xarray as xr
 
+from benchmarks.peers import jags
 from mme.formats.fit import Periods
 from mme.methods.reliability.bivariate.data import ObservedNoise
-from peers import jags
 
 _ONE_REGION = """
   X0 ~ dnorm(mu, lambda0)

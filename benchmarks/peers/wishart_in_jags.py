@@ -7,7 +7,7 @@ would get a random walk that does not converge. Lambda is sampled, where mme int
 
 import numpy as np
 
-from peers.jags import run_jags
+from benchmarks.peers.jags import run_jags
 
 GAUSSIAN_BAYES = """model {
   for (i in 1:M) {

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from made.related_ensemble import related_ensemble
 
 import mme
+from benchmarks.made.related_ensemble import related_ensemble
 
 PERIODS = {"historical": "1995-2014", "future": "2080-2099"}
 MIMICS = pytest.mark.parametrize("mimic", ["smooth", "linear"])

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from made.related_ensemble import related_ensemble
 from toy import period_means, toy_ensemble
 
 import mme
+from benchmarks.made.related_ensemble import related_ensemble
 from mme.formats.ensemble import labels
 from mme.mimics.covariate import matched_runs
 from mme.mimics.smooth.splines import align

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from peers.full_state import free_effects, full_system
 from scipy import stats
 
+from benchmarks.peers.full_state import free_effects, full_system
 from mme.statespace.kalman.reduction import Design
 from mme.statespace.problem import Data, Model, average_runs
 

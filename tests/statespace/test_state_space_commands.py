@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from peers.full_state import CASES, FORCING
 from toy import toy_ensemble, true_mean
 
 import mme
+from benchmarks.peers.full_state import CASES, FORCING
 from mme.formats.ensemble import labels
 from mme.formats.status import Status
 from mme.statespace import climbing

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from peers.full_state import CASES, read_case
 from plain_filter import Example, plain_filter, random_example
 
+from benchmarks.peers.full_state import CASES, read_case
 from mme.sampling.streams import make_streams
 from mme.statespace.draws import draw_trends, log_likelihoods
 from mme.statespace.kalman.reduction import Design, reduce_design

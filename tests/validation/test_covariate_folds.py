@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from made.related_ensemble import related_ensemble
 from scipy import stats
 
 import mme
+from benchmarks.made.related_ensemble import related_ensemble
 
 PERIODS = {"historical": "1995-2014", "future": "2080-2099"}
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from made.related_ensemble import related_ensemble
-from peers import dense_curves
 from scipy import stats
 from toy import true_mean
 
 import mme
+from benchmarks.made.related_ensemble import related_ensemble
+from benchmarks.peers import dense_curves
 from mme.methods.curves.crossing import crossing
 
 PERIODS = {"historical": "1995-2014", "future": "2080-2099"}

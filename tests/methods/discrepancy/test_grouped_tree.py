@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-import simulation_study as study
 
+from benchmarks.skill import simulation_study as study
 from mme.methods.discrepancy.effects import fit_effects
 from mme.methods.discrepancy.tree import Tree, estimate_covariances, pass_up
 from mme.methods.gaussian.plug_in import Gaussian, Prior, plug_in_posterior

@@ -5,11 +5,11 @@ import csv
 import numpy as np
 import pytest
 import xarray as xr
-from peers.emergent_jags import emergent_in_jags
 from sampler_checks import SOUND, agreement_score, needs_jags
 from toy import PERIODS, toy_ensemble
 
 import mme
+from benchmarks.peers.emergent_jags import emergent_in_jags
 from mme.execution.job import box_numbers
 from mme.formats.status import Status
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from peers import reliability_jags
 from rea_fits import ensembles, fitted, project, usual_fits
 from sampler_checks import SOUND, agreement_score, needs_jags
 
+from benchmarks.peers import reliability_jags
 from mme.sampling.diagnostics import diagnose
 
 pytestmark = needs_jags

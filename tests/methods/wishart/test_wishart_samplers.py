@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from peers.wishart_in_jags import sample_in_jags
 from sampler_checks import SOUND, agreement_score, needs_jags
 from scipy import stats
 from toy import PERIODS, toy_ensemble
 
 import mme
+from benchmarks.peers.wishart_in_jags import sample_in_jags
 from mme.arrays import apply, diagonal_matrix, transposed
 from mme.compiled import compiled
 from mme.methods.wishart.gamma import generalised_inverse_gaussian

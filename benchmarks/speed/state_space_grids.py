@@ -1,6 +1,6 @@
 """The state-space mimic on whole synthetic grids: convergence, time and memory of each command.
 
-    python benchmarks/state_space_grids.py [--case uk-tas] [--case uk-pr] [--case arctic] [--case gcm-rcm]
+    python -m benchmarks.speed.state_space_grids [--case uk-tas] [--case uk-pr] [--case arctic] [--case gcm-rcm]
 
 Each case takes about a CPU-minute, and a UK archive 1 GB of temporary space.
 """
@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 import xarray as xr
-from measure import MME, print_table, run_command, shared_folder
 
+from benchmarks.measure import MME, print_table, run_command, shared_folder
 from mme.formats.status import Status
 
 UK = ("--season", "JJA", "--domain", "uk", "--mask", "observed")

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from made.usual_ensemble import PERIODS, write_ensemble
-from measure import MME, Cost, best_in_turns, print_table, run_command
+
+from benchmarks.made.usual_ensemble import PERIODS, write_ensemble
+from benchmarks.measure import MME, Cost, best_in_turns, print_table, run_command
 
 STEPS = {
     "fit": ("fit", "../ensemble.nc", *(f"--{name}={period}" for name, period in PERIODS.items())),

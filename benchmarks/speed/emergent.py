@@ -7,11 +7,11 @@ from statistics import harmonic_mean
 
 import numpy as np
 import xarray as xr
-from measure import MME, print_table, run_command, shared_folder, timed
-from peers import jags
-from peers.emergent_jags import emergent_in_jags
 
 import mme
+from benchmarks.measure import MME, print_table, run_command, shared_folder, timed
+from benchmarks.peers import jags
+from benchmarks.peers.emergent_jags import emergent_in_jags
 from mme.sampling.diagnostics import diagnose
 
 QUANTITIES = ("change", "slope", "historical")

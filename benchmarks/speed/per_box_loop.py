@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import statsmodels.api as sm
 import xarray as xr
-from made.usual_ensemble import PERIODS, write_ensemble
-from measure import MME, print_table, run_command, timed
 from scipy.linalg import block_diag
 
 import mme
+from benchmarks.made.usual_ensemble import PERIODS, write_ensemble
+from benchmarks.measure import MME, print_table, run_command, timed
 
 LOOPED_BOXES = 40
 TO_CHANGES = np.kron([[1, 0], [-1, 1]], np.eye(3))

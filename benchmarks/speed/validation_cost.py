@@ -4,9 +4,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from measure import print_table, shared_folder, timed
-
 import mme
+from benchmarks.measure import print_table, shared_folder, timed
 
 METHODS = (
     "coexchangeable",

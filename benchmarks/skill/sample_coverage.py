@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from measure import print_table
 
 import mme
+from benchmarks.measure import print_table
 
 MIMICS = ("mean", "linear")
 

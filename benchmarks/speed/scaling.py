@@ -7,8 +7,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from made.usual_ensemble import PERIODS, write_ensemble
-from measure import MME, Cost, best_in_turns, print_table, run_command
+from benchmarks.made.usual_ensemble import PERIODS, write_ensemble
+from benchmarks.measure import MME, Cost, best_in_turns, print_table, run_command
 
 
 def steps(folder: Path, shape: tuple[int, int]) -> dict[str, Cost]:

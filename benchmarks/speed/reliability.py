@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from measure import print_table, shared_folder, timed
-from peers import jags, reliability_jags
 
 import mme
+from benchmarks.measure import print_table, shared_folder, timed
+from benchmarks.peers import jags, reliability_jags
 from mme.formats.space import region_space
 from mme.formats.status import Status
 from mme.sampling.diagnostics import diagnose

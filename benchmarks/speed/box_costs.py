@@ -5,10 +5,10 @@ import warnings
 from pathlib import Path
 
 import xarray as xr
-from made.usual_ensemble import PERIODS, write_ensemble
-from measure import print_table, timed
 
 import mme
+from benchmarks.made.usual_ensemble import PERIODS, write_ensemble
+from benchmarks.measure import print_table, timed
 from mme.methods.registry import METHODS
 
 QUARTER_DEGREE = 1440 * 720

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from measure import MME, print_table, run_command, shared_folder, timed
-from peers import jags
-from peers.wishart_in_jags import sample_in_jags
 from scipy import stats
 
 import mme
+from benchmarks.measure import MME, print_table, run_command, shared_folder, timed
+from benchmarks.peers import jags
+from benchmarks.peers.wishart_in_jags import sample_in_jags
 from mme.methods.discrepancy.scales import ScaleOptions, ScaleSource
 from mme.methods.gaussian.spread import Spread
 from mme.sampling.diagnostics import diagnose
@@ -66,7 +66,7 @@ def against_jags(fit, method):
 
 
 def on_a_grid():
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    sys.path.append(str(Path(__file__).parents[2] / "tests"))
     from toy import PERIODS, toy_ensemble
 
     with tempfile.TemporaryDirectory() as name:

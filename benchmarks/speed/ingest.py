@@ -1,6 +1,6 @@
 """`mme ingest` beside CDO and beside bare reading, on gigabytes of compressed monthly data; and its memory.
 
-python benchmarks/ingest.py --archive FOLDER    keeps the archive, which takes minutes to write
+python -m benchmarks.speed.ingest --archive FOLDER    keeps the archive, which takes minutes to write
 """
 
 import argparse
@@ -14,8 +14,9 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
-from made.ingest_archive import run_files, write_file
-from measure import MME, best_in_turns, print_table, run_command
+
+from benchmarks.made.ingest_archive import run_files, write_file
+from benchmarks.measure import MME, best_in_turns, print_table, run_command
 
 WORKERS = 2
 WINTER = {"title": "DJF, Arctic", "season": "DJF", "domain": "arctic", "south": 45}

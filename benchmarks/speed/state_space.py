@@ -1,6 +1,6 @@
 """A whole state-space fit, beside statsmodels' Kalman filter on the full state with scipy's optimiser.
 
-    python benchmarks/state_space.py [--case exchangeable] [--case unequal-runs] [--case two-way]
+    python -m benchmarks.speed.state_space [--case exchangeable] [--case unequal-runs] [--case two-way]
 
 Both sides start from the runs in memory and from the same first guess. The peer gets each model's mean
 rather than every run, and the faster of statsmodels' two filters. It stops at the mode, where ours also
@@ -15,11 +15,11 @@ from functools import partial
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from measure import print_table, shared_folder, timed
-from peers.full_state import CASES, UK_PRIOR, Case, free_effects, full_system, read_case
 from scipy import optimize, stats
 from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_LIKELIHOOD, KalmanFilter
 
+from benchmarks.measure import print_table, shared_folder, timed
+from benchmarks.peers.full_state import CASES, UK_PRIOR, Case, free_effects, full_system, read_case
 from mme.statespace.fitting import fit_series
 from mme.statespace.kalman.reduction import Design
 from mme.statespace.priors import uk_temperature

@@ -14,8 +14,8 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import xarray as xr
-from measure import print_table, run_command, shared_folder, timed
 
+from benchmarks.measure import print_table, run_command, shared_folder, timed
 from mme.grids.api import SpaceSettings, choose_target
 from mme.grids.geometry.spaces import grid_space
 from mme.grids.geometry.sphere import to_degrees

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from measure import print_table, shared_folder
 
 import mme
+from benchmarks.measure import print_table, shared_folder
 from mme.methods.registry import METHODS, mimics_for
 
 CENTURY = {"historical": "1981-2020", "future": "2080-2099"}

@@ -8,9 +8,9 @@ import argparse
 from typing import NamedTuple
 
 import numpy as np
-from measure import print_table
 from scipy import stats
 
+from benchmarks.measure import print_table
 from mme.arrays import apply, diagonal, inverse
 from mme.methods.discrepancy.tree import Tree, estimate_covariances, pass_up
 from mme.methods.gaussian.plug_in import Gaussian, consensus, plug_in_posterior

@@ -1,0 +1,1 @@
+"""Scores and coverage, on real and synthetic ensembles."""
