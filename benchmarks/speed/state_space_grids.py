@@ -1,6 +1,6 @@
 """The state-space mimic on whole synthetic grids: convergence, time and memory of each command.
 
-    python -m benchmarks.speed.state_space_grids [--case uk-tas] [--case uk-pr] [--case arctic] [--case gcm-rcm]
+    python -m benchmarks.speed.state_space_grids [--case uk-tas|uk-pr|arctic|gcm-rcm]...
 
 Each case takes about a CPU-minute, and a UK archive 1 GB of temporary space.
 """

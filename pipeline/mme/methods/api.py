@@ -157,7 +157,8 @@ def review_posterior(posterior: xr.Dataset, method: str) -> None:
     status = fields["status"].values
     if not np.isfinite(fields["change_mean"].values).any():
         raise MmeError(
-            f"{method} gave no result in any box ({describe(status)}). docs/reference/files.md explains each status."
+            f"{method} gave no result in any box ({describe(status)}). "
+            "docs/reference/files.md explains each status."
         )
     # The user asked for the empty boxes of a mask.
     expected = [Status.OK, *[Status.NO_DATA] * ("mask" in settings_of(posterior, "ingest"))]
