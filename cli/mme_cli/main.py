@@ -13,6 +13,7 @@ import click
 
 from mme.errors import MmeError, MmeWarning
 from mme.version import VERSION
+from mme_cli.helping import with_sections
 from mme_cli.startup import OWN_PROCESS
 
 COMMANDS = (
@@ -38,7 +39,9 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"mme_cli.commands.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return with_sections(import_module(f"mme_cli.commands.{cmd_name}").command)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["command_line"] = shlex.join(["mme", *args])

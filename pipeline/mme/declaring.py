@@ -31,6 +31,8 @@ class Option:
     """Whether the value is a tuple, of which the user may give one item, several or none."""
     parse: Callable[[Any], Any] | None = None
     """Turns what the user gave into the field's value, which must itself parse unchanged."""
+    heading: str = ""
+    """For a step's own options: the section of `--help` that begins with this one."""
 
     def default(self, value: Any) -> Any:
         return field(default=value, metadata={"option": self})

@@ -1,8 +1,10 @@
 """What all commands share: help, config files, and refusals that leave no file behind."""
 
+import re
 import shutil
 import sys
 
+import click
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,7 +12,7 @@ from processes import call
 from toy import toy_ensemble
 
 import mme
-from mme_cli.main import COMMANDS
+from mme_cli.main import COMMANDS, cli
 
 
 def test_help_does_not_import_the_numerical_stack():
@@ -21,8 +23,31 @@ def test_help_does_not_import_the_numerical_stack():
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_help_has_an_example(command, run):
-    assert f"mme {command} " in run(command, "--help").stdout.partition("Example")[2]
+def test_every_help_has_an_example_and_each_option_once(command, run):
+    text = run(command, "--help").stdout
+    examples = re.findall(rf"^ +mme {command} (.*)", text.partition("Example")[2], re.MULTILINE)
+    options = [option for option in cli.get_command(None, command).params if isinstance(option, click.Option)]
+    flags = {flag for option in options for flag in option.opts}
+    assert examples
+    assert set(re.findall(r"(?<!\S)--?[A-Za-z][\w-]*", " ".join(examples))) <= flags
+    listed = re.findall(r"^  (?:-\w, )?(--?[\w-]+)", text, re.MULTILINE)
+    assert sorted(listed) == sorted(["--help", *(option.opts[-1] for option in options)])
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "heading"),
+    [
+        ("ingest", "--obs", "Options"),
+        ("ingest", "--mask", "Grids and areas"),
+        ("fit", "--forcing", "For the mimic state-space"),
+        ("project", "--kappa", "For several methods"),
+        ("validate", "--fixed-slope", "For the method emergent"),
+        ("simulate", "--workers", "Where the work runs"),
+    ],
+)
+def test_help_groups_the_options(command, flag, heading, run):
+    before = run(command, "--help").stdout.partition(f"\n  {flag} ")[0]
+    assert re.findall(r"^(\w.*):$", before, re.MULTILINE)[-1] == heading
 
 
 def test_config_gives_defaults_that_the_command_line_overrides(steps, run, tmp_path):

@@ -3,14 +3,19 @@
 import os
 import tomllib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from mme.errors import MmeError
+from mme_cli.helping import GENERAL, WORKERS, HeadedOption
 
 Decorator = Callable[[Any], Any]
+
+_general = partial(click.option, cls=HeadedOption, heading=GENERAL)
+_of_workers = partial(click.option, cls=HeadedOption, heading=WORKERS)
 
 
 def group(*decorators: Decorator) -> Decorator:
@@ -73,7 +78,7 @@ def _hush(ctx: click.Context, _: click.Parameter, quiet: bool) -> bool:
     return quiet
 
 
-config = click.option(
+config = _general(
     "--config",
     metavar="FILE",
     is_eager=True,
@@ -81,20 +86,18 @@ config = click.option(
     callback=_read_config,
     help="TOML file of options, with a table per command.",
 )
-quiet = click.option("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")
-seed = click.option("--seed", type=int, default=0, show_default=True, help="Seed of all random numbers.")
+quiet = _general("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")
+seed = _general("--seed", type=int, default=0, show_default=True, help="Seed of all random numbers.")
 workers = group(
-    click.option("--workers", type=int, help="Parallel workers.  [default: the cores this job may use]"),
-    click.option(
+    _of_workers("--workers", type=int, help="Parallel workers.  [default: the cores this job may use]"),
+    _of_workers(
         "--scheduler",
         metavar="NAME|ADDRESS|FILE",
         help="threads, processes or synchronous; slurm, pbs, sge or lsf; or a running Dask scheduler.",
     ),
 )
-cache = click.option(
-    "--cache", metavar="FOLDER", help="Keep finished work here, for later commands to reuse."
-)
-chunk = click.option(
+cache = _of_workers("--cache", metavar="FOLDER", help="Keep finished work here, for later commands to reuse.")
+chunk = _of_workers(
     "--chunk", type=int, metavar="BOXES", help="Boxes in a tile. Results do not depend on it."
 )
-shard = click.option("--shard", metavar="I/N", help="Do part I of N (from 1), for `mme merge` to join.")
+shard = _of_workers("--shard", metavar="I/N", help="Do part I of N (from 1), for `mme merge` to join.")

@@ -11,7 +11,9 @@ METHODS = ("conservative", "bilinear", "bicubic", "nearest")
 
 @dataclass(frozen=True)
 class SpaceOptions(Options):
-    domain: Any = Option("global, arctic, uk or a box in degrees.", "NAME|W,E,S,N").default(None)
+    domain: Any = Option(
+        "global, arctic, uk or a box in degrees.", "NAME|W,E,S,N", heading="Grids and areas"
+    ).default(None)
     grid: Any = Option(
         "Box size (2.5, or 2.5x2 for longitude by latitude), or a NetCDF file whose grid to use.",
         "DEGREES|FILE",

@@ -115,7 +115,7 @@ class IngestSettings(Options):
         "NAME",
     ).default(None)
     models: tuple[str, ...] = _Repeatable(
-        "Keep only these: names, patterns or MODEL/MEMBER.", "A,B", parse=_names
+        "Keep only these: names, patterns or MODEL/MEMBER.", "A,B", parse=_names, heading="Models"
     ).default(None)
     exclude: tuple[str, ...] = _Repeatable(
         "Leave out these, written in the same way.", "A,B", parse=_names
@@ -129,6 +129,7 @@ class IngestSettings(Options):
         "Units, where files give none or false ones. WHO is obs, models, a model or a file.",
         "[WHO=]UNITS",
         parse=_units,
+        heading="Awkward files",
     ).default(None)
     fill_value: tuple[float, ...] = _Repeatable(
         "An undeclared mark of missing data.", "NUMBER", parse=_fill_values
