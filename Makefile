@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP = "$(BIN)/pip"
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint site clean
 
 demo: .venv/.installed
 	test -f demo/Makefile || "$(BIN)/mme" sample demo
@@ -18,6 +18,12 @@ lint: .venv/.tools
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
+# Any warning fails it, and a broken link or anchor is one.
+site: .venv/.tools
+	rm -rf build/site
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
+
 clean:
 	rm -rf build demo
 
@@ -28,5 +34,5 @@ clean:
 
 .venv/.tools: pyproject.toml
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	$(PIP) install --quiet --editable '.[test,lint]'
+	$(PIP) install --quiet --editable '.[test,lint,site]'
 	touch .venv/.installed $@

@@ -7,7 +7,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-NOT_TRIED = ("test", "lint", "xesmf")
+NOT_TRIED = ("test", "lint", "site", "xesmf")
 """Our own tools, and what needs more than PyPI has."""
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
