@@ -216,6 +216,23 @@ def test_a_cache_rereads_only_what_was_added_or_changed(tmp_path, reads):
         assert read_by(**setting) == {*first, added}
 
 
+@pytest.mark.parametrize(("season", "shared_steps"), [("annual", []), ("DJF", [35])])
+def test_scenarios_share_the_work_on_historical_and_observed_files(tmp_path, reads, season, shared_steps):
+    past = str(cmip(tmp_path / "in"))
+    futures = {
+        name: str(cmip(tmp_path / "in", "Alpha", name, 2003, 2005, shift=shift))
+        for shift, name in enumerate(("ssp245", "ssp585"))
+    }
+    options = {"obs": monthly(tmp_path / "observed.nc"), "season": season, "grid": 30}
+    ingest(tmp_path / "in", scenario="ssp245", cache=tmp_path / "cache", **options)
+    reads.clear()
+    second = ingest(tmp_path / "in", scenario="ssp585", cache=tmp_path / "cache", **options)
+    assert {path for path, *_ in reads} - {past} == {futures["ssp585"]}
+    # The winter that straddles the splice needs its December again.
+    assert [step for path, steps, _ in reads if path == past for step in steps] == shared_steps
+    xr.testing.assert_equal(second, ingest(tmp_path / "in", scenario="ssp585", **options))
+
+
 def test_a_fault_found_while_reading_is_not_kept(tmp_path, monkeypatch):
     path = cmip(tmp_path)
     with monkeypatch.context() as patch:

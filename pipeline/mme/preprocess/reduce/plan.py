@@ -178,13 +178,19 @@ class Order:
 def orders_of(
     plan: Plan, season: str, operator_of: Callable[[Holding], Any], shape: tuple[int, ...]
 ) -> list[Order]:
-    """A task for each piece, or several for a long one, so that workers share it and a kill loses little."""
+    """A task for each piece of each experiment, so that scenarios share the finished work of their past.
+
+    A long one is cut up, so that workers share it and a kill loses little.
+    """
+    experiments = np.array([holding.identity.experiment for holding in plan.source.holdings])
+    # A step that straddles the splice goes with the experiment that ends it.
+    codes, from_end = np.unique(plan.codes[::-1], return_index=True)
+    ending = experiments[plan.spans["file"][::-1][from_end]]
+    pieces = piece_of(codes, season, math.prod(shape))
     orders = []
-    pieces = piece_of(plan.codes, season, math.prod(shape))
-    for piece in np.unique(pieces):
-        codes = np.unique(plan.codes[pieces == piece])
-        count = math.ceil(seconds_of(plan.only(pieces == piece)) / _LONGEST_SECONDS)
-        for part in np.array_split(codes, min(count, len(codes))):
+    for own in np.split(codes, np.flatnonzero((np.diff(pieces) != 0) | (ending[1:] != ending[:-1])) + 1):
+        count = math.ceil(seconds_of(plan.only(np.isin(plan.codes, own))) / _LONGEST_SECONDS)
+        for part in np.array_split(own, min(count, len(own))):
             repeats = plan.repeats[np.isin(plan.repeat_codes, part)]
             orders.append(_order(plan.only(np.isin(plan.codes, part)), repeats, operator_of, shape))
     return orders
