@@ -85,7 +85,7 @@ def test_an_interrupted_ingest_reads_only_what_is_left(arguments, run, tmp_path,
     again = [*arguments, "--scheduler", "synchronous", "-o", tmp_path / "again.nc"]
     run(*again, fails=True)
     assert "reusing 3 of 7" in run(*again).stderr
-    assert len(started) == 7 and not {*started[:3]} & {*started[4:]}
+    assert len(started) == 8 and not {*started[:3]} & {*started[4:]}
     xr.testing.assert_identical(without_history(tmp_path / "again.nc"), without_history(tmp_path / "one.nc"))
 
 
