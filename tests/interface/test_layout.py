@@ -16,6 +16,7 @@ STAGES = [
     {"sampling", "statespace"},
     {"mimics"},
     {"methods"},
+    {"worlds"},
     {"validation"},
     {"impacts", "sweeps", "synthetic"},
     {"figures"},

@@ -1,5 +1,6 @@
 import base64
 import io
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from figure_studies import joint_posterior, skill_of, study, study_of
 from matplotlib.image import imread
-from toy import toy_ensemble
+from toy import PERIODS, toy_ensemble
 
 import mme
 from mme.errors import MmeError
@@ -98,13 +99,42 @@ def test_the_headline_gives_the_change_and_its_interval(words_only):
     assert "above 3 °C is over 99 %" in text
 
 
-def test_a_grids_headline_is_weighted_by_area(words_only):
+def test_a_grids_headline_is_the_area_mean_with_its_own_interval(words_only):
     posterior = study().posterior.copy(deep=True)
     posterior["change_mean"][:] = np.array([0, 0, 100])[:, None]
     cap = (1 - np.sin(np.radians(75))) / (1 - np.sin(np.radians(45)))
     text = words_only(posterior).text
-    assert f"in a typical box is expected to change by +{100 * cap:.1f} °C" in text
-    assert "not one for the mean over the area" in text
+    assert f"the area mean of annual temperature is expected to change by +{100 * cap:.1f}" in text
+    low, high = map(float, re.search(r"interval of (\S+) to (\S+)", text).groups())
+    past, later = (mme.simulate(posterior, draws=2000, period=one).expected.mean("time") for one in PERIODS)
+    drawn = (later - past).weighted(posterior["cell_area"]).mean(["lat", "lon"])
+    np.testing.assert_allclose([low, high], drawn.quantile([0.05, 0.95]), atol=0.1)
+
+
+def test_without_worlds_the_interval_is_called_the_widest(words_only):
+    posterior = study().posterior.drop_vars("loading")
+    ends = posterior["change_quantile"].weighted(posterior["cell_area"]).mean(["lat", "lon"]).values[[0, -1]]
+    assert "interval no wider than {:+.1f} to {:+.1f} °C".format(*ends) in words_only(posterior).text
+
+
+@pytest.mark.parametrize(
+    ("hits", "finding"), [(9, "supports"), (8, "neither supports nor rules out"), (6, "does not support")]
+)
+def test_the_headline_says_whether_validation_supports_it(words_only, hits, finding):
+    skill = skill_of().assign(area_coverage=("method", np.full(3, hits / 10)))
+    text = words_only(study().posterior, skill).text
+    assert f"Validation {finding} this interval." in text and f"held the change for {hits} of them" in text
+
+
+def test_scores_of_something_else_are_no_support(words_only):
+    posterior, skill = study().posterior, skill_of()
+    for files in (
+        [posterior],
+        [posterior, skill.drop_vars(["area_coverage", "area_pit"])],
+        [posterior, skill.assign_attrs(future_period="2050-2069")],
+        [mme.project(study().fit, kappa=0.5), skill],
+    ):
+        assert "Validation has not tested this interval." in words_only(*files).text
 
 
 def test_flags_chains_and_overconfidence_are_reported(words_only):

@@ -9,10 +9,10 @@ import xarray as xr
 from mme.arrays import Array
 from mme.formats.timeline import Timeline
 from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, persistent, years_of
-from mme.impacts.worlds import WEATHER, Worlds
 from mme.methods.output.curve import furthest
 from mme.methods.output.summaries import variance_factor
 from mme.methods.output.years import UNBOUNDED_ANOMALY
+from mme.worlds.shared import WEATHER, Worlds
 
 _INPUTS = (
     "tau",

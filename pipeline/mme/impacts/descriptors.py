@@ -14,10 +14,10 @@ from mme.formats.files import name_of
 from mme.formats.provenance import settings_of
 from mme.formats.timeline import Timeline
 from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, period_moments, persistent, years_of
-from mme.impacts.worlds import Worlds
 from mme.methods.output.curve import at_scores, furthest
 from mme.mimics.gaussian.summary import Window
 from mme.sampling.streams import normals
+from mme.worlds.shared import Worlds
 
 _MOST_VARIANCE = 16
 """Over the larger of the posterior's median and the models' mean."""

@@ -9,6 +9,7 @@ from mme.formats.files import kind_of
 from mme.methods.registry import METHODS
 from mme.mimics.registry import MIMICS
 from mme.reports.markup import Html, bullets, join, tag
+from mme.worlds.changes import has_worlds
 
 
 def assumptions(datasets: Sequence[xr.Dataset]) -> list[Html]:
@@ -28,6 +29,8 @@ def assumptions(datasets: Sequence[xr.Dataset]) -> list[Html]:
         ]
         if posteriors[0]["cell_area"].size > 1:
             items.append(
-                "An interval holds for its own box or region. It does not say how places vary together."
+                "Places vary together as they do from one model to another."
+                if all(map(has_worlds, posteriors))
+                else "An interval holds for its own box or region. It does not say how places vary together."
             )
     return [bullets(items)] if items else []

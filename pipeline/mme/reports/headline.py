@@ -1,5 +1,7 @@
 """The change and its interval in plain words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -10,24 +12,26 @@ from mme.formats.bounds import limit_chances
 from mme.formats.fit import has_observations
 from mme.formats.space import area_weights
 from mme.reports.markup import Html, folded, table, tag
+from mme.reports.verdict import verdict
+from mme.worlds.areas import Areas
+from mme.worlds.changes import has_worlds
+from mme.worlds.means import area_mean
 
 _SHOWN_ROWS = 30
 
 
-def headline(posterior: xr.Dataset, name: str, at: At | None) -> list[Html]:
+def headline(
+    posterior: xr.Dataset, name: str, at: At | None, skills: Sequence[xr.Dataset] = ()
+) -> list[Html]:
     """``name`` tells this posterior from any others."""
     parts = [tag("h4", name)] if name else []
-    if is_grid(posterior):
-        parts += _grid(posterior)
-    elif posterior.sizes["region"] > 1:
-        parts += _regions(posterior)
-    if at is not None or posterior["cell_area"].size == 1:
-        place = find_place(posterior, at)
-        here = with_values(posterior, place)
-        where = f" {'at' if is_grid(posterior) else 'in'} {place.name}"
-        parts += _statement(here, where, np.ones(1))
-        if flag_of(here):
-            parts.append(tag("p", f"This result is {flag_of(here)}."))
+    if posterior["cell_area"].size == 1:
+        parts += [*_place(posterior, at), verdict(posterior, skills)]
+    else:
+        parts += _area(posterior) if is_grid(posterior) else _regions(posterior)
+        parts.append(verdict(posterior, skills))
+        parts += _boxes(posterior) if is_grid(posterior) else []
+        parts += _place(posterior, at) if at is not None else []
     if not has_observations(posterior):
         parts.append(tag("p", "There were no observations, so this is what the models alone support."))
     box = tag("div", *parts, class_="headline")
@@ -40,11 +44,6 @@ def _summary(dataset: xr.Dataset, stem: str) -> Array:
     return np.vstack([dataset[f"{stem}_mean"].values.ravel(), ends])
 
 
-def _average(values: Array, weights: Array) -> Array:
-    known = np.isfinite(values).all(axis=0)
-    return np.average(values[:, known], 1, weights[known]) if known.any() else np.full(len(values), np.nan)
-
-
 def _numbers(summary: Array, units: str, width: float | None = None) -> tuple[str, str]:
     if not np.isfinite(summary).all():
         return "", ""
@@ -52,37 +51,40 @@ def _numbers(summary: Array, units: str, width: float | None = None) -> tuple[st
     return f"{mean} {units}".strip(), f"{low} to {high} {units}".strip()
 
 
-def _statement(dataset: xr.Dataset, where: str, weights: Array) -> list[Html]:
-    mean, interval = _numbers(_average(_summary(dataset, "change"), weights), units_of(dataset))
-    opening = (
-        f"From {period_of(dataset, 'historical')} to {period_of(dataset, 'future')}, "
-        f"{subject_of(dataset)}{where} is expected to change by "
-    )
+def _place(posterior: xr.Dataset, at: At | None) -> list[Html]:
+    place = find_place(posterior, at)
+    here = with_values(posterior, place)
+    parts = _statement(here, f"{subject_of(here)} {'at' if is_grid(posterior) else 'in'} {place.name}")
+    for years, bound, field in limit_chances(here):
+        state, chance = _limit(here, bound), _chance(field.item())
+        parts.append(tag("p", f"The chance that the expected climate of {years} is {state} is {chance}."))
+    return [*parts, tag("p", f"This result is {flag_of(here)}.")] if flag_of(here) else parts
+
+
+def _limit(posterior: xr.Dataset, bound: float) -> str:
+    return f"at its limit of {bound:g} {units_of(posterior)}".strip()
+
+
+def _statement(dataset: xr.Dataset, subject: str, width: str = "of") -> list[Html]:
+    """Of one box or region."""
+    mean, interval = _numbers(_summary(dataset, "change")[:, 0], units_of(dataset))
+    opening = f"From {period_of(dataset, 'historical')} to {period_of(dataset, 'future')}, {subject}"
+    best, ends = tag("strong", mean), tag("strong", interval)
     parts = [
-        tag("p", opening, tag("strong", mean), ", with a 90 % interval of ", tag("strong", interval), ".")
+        tag("p", f"{opening} is expected to change by ", best, f", with a 90 % interval {width} ", ends, ".")
     ]
     for stem, lead in (
         ("change_percent", "In per cent of the historical mean, the change is"),
         ("precipitation_change_percent", "Precipitation is expected to change by"),
     ):
-        if (
-            f"{stem}_mean" in dataset
-            and np.isfinite(summary := _average(_summary(dataset, stem), weights)).all()
-        ):
+        if f"{stem}_mean" in dataset and np.isfinite(summary := _summary(dataset, stem)[:, 0]).all():
             mean, interval = _numbers(summary, "%")
-            known, held = (np.isfinite(dataset[f"{one}_mean"].values.ravel()) for one in (stem, "change"))
-            share = weights[known].sum() / weights[held].sum()
-            limit = f", in the {100 * share:.0f} % of the area that has a percentage" if share < 0.995 else ""
-            parts.append(tag("p", f"{lead} {mean} ({interval}){limit}."))
+            parts.append(tag("p", f"{lead} {mean} ({interval})."))
     if "change_exceedance" in dataset:
-        chances = _average(dataset["change_exceedance"].values.reshape(-1, weights.size), weights)
+        chances = dataset["change_exceedance"].values.ravel()
         for threshold, chance in zip(dataset["threshold"].values, chances, strict=True):
             limit = f"{threshold:g} {units_of(dataset)}".strip()
             parts.append(tag("p", f"The chance that the change is above {limit} is {_chance(chance)}."))
-    for years, bound, field in limit_chances(dataset):
-        chance = _chance(_average(field.values.reshape(1, -1), weights)[0])
-        state = f"at its limit of {bound:g} {units_of(dataset)}".strip()
-        parts.append(tag("p", f"The chance that the expected climate of {years} is {state} is {chance}."))
     return parts
 
 
@@ -107,24 +109,36 @@ def _range(posterior: xr.Dataset) -> tuple[str, str]:
     return least, most
 
 
-def _grid(posterior: xr.Dataset) -> list[Html]:
+def _area(posterior: xr.Dataset) -> list[Html]:
+    areas, shared = Areas.whole(posterior), has_worlds(posterior)
+    subject = f"the area mean of {subject_of(posterior)}"
+    parts = _statement(area_mean(posterior, areas), subject, "of" if shared else "no wider than")
+    notes = []
+    if not shared:
+        notes.append(
+            "This posterior does not say how its boxes vary together, so the interval is that of boxes that "
+            "all err alike. For the area mean's own, use the default method, or ingest with --average."
+        )
+    weights = area_weights(posterior)
+    if (share := weights[areas.used.values].sum() / weights.sum()) < 0.995:
+        notes.append(f"The mean is over the {100 * share:.0f} % of the grid's area that has a result.")
+    for years, bound, field in limit_chances(posterior):
+        share, state = _chance(areas.mean(field).item()), _limit(posterior, bound)
+        parts.append(tag("p", f"In {years}, {share} of the area is expected to be {state}."))
+    return [*parts, *(tag("p", note, class_="quiet") for note in notes)]
+
+
+def _boxes(posterior: xr.Dataset) -> list[Html]:
     weights = area_weights(posterior).ravel()
     mean, low, high = _summary(posterior, "change")
     rise, fall = (weights[clear].sum() / weights[np.isfinite(mean)].sum() for clear in (low > 0, high < 0))
     least, most = _range(posterior)
     return [
-        *_statement(posterior, " in a typical box", weights),
         tag(
             "p",
-            f"Across the boxes the expected change runs from {least} to {most}. The whole interval is "
+            f"Across the boxes the expected change runs from {least} to {most}. A box's whole interval is "
             f"above zero in {100 * rise:.0f} % of the area, and below zero in {100 * fall:.0f} %.",
-        ),
-        tag(
-            "p",
-            "A typical box has the area-weighted average of the boxes' own figures. Its interval is not one "
-            "for the mean over the area: for that, ingest with --average or --regions.",
-            class_="quiet",
-        ),
+        )
     ]
 
 

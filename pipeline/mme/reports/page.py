@@ -119,7 +119,9 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
     posteriors = study.of("posterior")
     names = distinct_names(posteriors) if len(posteriors) > 1 else [""]
     parts = [
-        part for name, one in zip(names, posteriors, strict=False) for part in headline(one, name, study.at)
+        part
+        for name, one in zip(names, posteriors, strict=False)
+        for part in headline(one, name, study.at, study.of("skill"))
     ]
     validation = []
     for skill in study.of("skill"):

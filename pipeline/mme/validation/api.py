@@ -199,6 +199,9 @@ def _on_whole_grid(results: Sequence[Results], trials: Sequence[Trial], size: in
     scores: dict[str, Results] = {method: {} for method in boxes}
     for key, first in results[0].items():
         method, name = key.split("/")
+        if not first.ndim:
+            scores[method][name] = np.array([result[key] for result in results])
+            continue
         values: Array = np.full((len(results), *first.shape[:-1], size), np.nan)
         values[..., boxes[method]] = [result[key] for result in results]
         scores[method][name] = values

@@ -41,6 +41,8 @@ _FIELDS: dict[str, tuple[tuple[str, ...], str, str]] = {
     "pit_histogram": (("pit_bin",), "fraction of transforms in the bin", "1"),
     "uniformity_p": (("test", _SPACE), "p-value of uniform transforms", "1"),
     "uniformity_rejected": (("test",), "fraction of the area where uniformity is rejected at 5 %", "1"),
+    "area_coverage": ((), "fraction of the area means inside their 90 % interval", "1"),
+    "area_pit": (("model",), "predicted probability of a smaller change in the area mean", "1"),
     "new_model_pit": (("model", _SPACE), "transform under the distribution of a new model", "1"),
     "new_model_coverage": ((), "coverage of the 90 % interval for a new model", "1"),
     "new_model_uniformity_rejected": (("test",), "uniformity_rejected for a new model", "1"),
@@ -107,6 +109,9 @@ def summarise(scores: Results, yardstick: Array, area: Array, cluster: Array) ->
         summary["pit_histogram"] = counts / weight.sum()
         summary["uniformity_p"] = p_values(scores["pit"])
         summary["uniformity_rejected"] = _rejected(summary["uniformity_p"], area)
+        if "area_pit" in scores:
+            summary["area_pit"] = scores["area_pit"]
+            summary["area_coverage"] = masked_mean(scores["area_coverage"], 0)
         if (pit := scores.get("new_model_pit")) is not None:
             summary["new_model_pit"] = pit
             summary["new_model_coverage"] = (weight * (np.abs(pit - 0.5) <= 0.45)).sum() / weight.sum()

@@ -22,6 +22,7 @@ from mme.mimics.api import FitSettings, run_fit
 from mme.mimics.covariate import open_covariate
 from mme.mimics.registry import MIMICS
 from mme.mimics.smooth import RecordOptions
+from mme.validation.areas import area_scores
 from mme.validation.folds import Fold, fold_covariate, fold_ensemble, observed_steps, without
 from mme.validation.scores import LEVELS, change_of, score
 
@@ -139,7 +140,7 @@ def run_trial(
     for method in trial.methods:
         project, count = settings.project(method), METHODS[method].fits
         posterior = run_project(fits(stand_in=True)[:count], project, execution)
-        scores = _score(posterior, "change", outcome, chance[trial.boxes])
+        scores = _score(posterior, "change", outcome, chance[trial.boxes]) | area_scores(posterior, outcome)
         if "new_model_change_quantile" in posterior:
             # Tebaldi & Smith (2009, section 5) predict the model as a new one, with the real observations.
             project = replace(project, plan_arguments={"left_out": truths} if count > 1 else {})
