@@ -25,6 +25,15 @@ from mme_cli.steps import run_step
     multiple=True,
     help="Add the year when the change first passes X; needs smooth.",
 )
+@click.option(
+    "--return-period",
+    metavar="N",
+    multiple=True,
+    help="The level reached once in N years; needs gev. Repeatable.  [default: 10, 50, 100]",
+)
+@click.option(
+    "--value", metavar="X", multiple=True, help="Add the return periods of an extreme of X; needs gev."
+)
 @options_of(METHODS.values())
 @common.output("posterior.nc")
 @common.group(

@@ -42,13 +42,15 @@ class ProjectSettings:
         exceed: Any = None,
         seed: int = 0,
         crossing: Any = None,
+        return_period: Any = None,
+        value: Any = None,
         **options: Any,
     ) -> "ProjectSettings":
         method = method or DEFAULT_METHOD
         check_choice("method", method, METHODS)
         check_options(options, [method], METHODS)
         METHODS[method].options(options)
-        return cls(method, Request.parse(quantiles, exceed, seed, crossing), options)
+        return cls(method, Request.parse(quantiles, exceed, seed, crossing, return_period, value), options)
 
 
 def project(
@@ -57,6 +59,8 @@ def project(
     quantiles: Sequence[float] | str | None = None,
     exceed: Sequence[float] | float | None = None,
     crossing: Sequence[float] | float | None = None,
+    return_period: Sequence[float] | float | None = None,
+    value: Sequence[float] | float | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -78,7 +82,9 @@ def project(
     sources: list[Any] = [
         one for given in fits for one in (given if isinstance(given, list | tuple) else [given])
     ]
-    settings = ProjectSettings.parse(method, quantiles, exceed, seed, crossing, **options)
+    settings = ProjectSettings.parse(
+        method, quantiles, exceed, seed, crossing, return_period, value, **options
+    )
     return run_project(sources, settings, Execution(workers, scheduler, chunk, quiet))
 
 
@@ -104,6 +110,11 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
                 f"--crossing needs the climate of every year, which {method} cannot give from this fit. "
                 f"Fit with --mimic smooth, and use --method {DEFAULT_METHOD} or unconstrained."
             )
+        if (settings.request.return_periods or settings.request.values) and "extremes" not in fit.attrs:
+            raise MmeError(
+                f"--return-period and --value need a law of extremes, but {name_of(fit)} has the "
+                f"{fit.attrs['mimic']} mimic. Fit with --mimic gev."
+            )
         if not has_observations(fit):
             warn("There are no observations, so the result is what the models alone support.")
         job = finish(job, fit, uses_observations=entry.uses_observations, second=(*fits, None)[1])
@@ -121,6 +132,7 @@ def run_project(sources: Sequence[Source], settings: ProjectSettings, execution:
         "exceed": request.thresholds or None,
     }
     chosen["crossing"] = request.thresholds if request.crossing else None
+    chosen |= {"return_period": request.return_periods or None, "value": request.values or None}
     return stamp(
         posterior,
         "posterior",

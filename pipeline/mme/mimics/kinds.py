@@ -7,3 +7,4 @@ DESCRIPTORS = Kind("each source's own estimate for each period alone, with its e
 DECADES = Kind("decadal means")
 TRENDS = Kind("the state-space model of the whole ensemble")
 CURVES = Kind("a curve for each model, and the whole observed record")
+EXTREMES = Kind("each model's law of yearly extremes, and the observed ones")

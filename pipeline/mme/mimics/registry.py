@@ -1,6 +1,6 @@
 """Every mimic, by name."""
 
-from mme.mimics import gaussian, smooth, state_space
+from mme.mimics import extremes, gaussian, smooth, state_space
 
 _ALL = (
     gaussian.MEAN,
@@ -8,6 +8,7 @@ _ALL = (
     gaussian.HARMONIC,
     gaussian.DECADAL,
     state_space.STATE_SPACE,
+    extremes.GEV,
     smooth.SMOOTH,
 )
 MIMICS = {mimic.name: mimic for mimic in _ALL}

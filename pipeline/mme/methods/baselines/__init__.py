@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mme.declaring import Method, Options, Overconfidence
 from mme.methods.options import COUNT_MODELS, ObservingOptions
-from mme.mimics.kinds import CHANGES, CURVES
+from mme.mimics.kinds import CHANGES, CURVES, EXTREMES
 from mme.papers import DEMETRIOU, SANSOM
 
 
@@ -19,7 +19,11 @@ UNCONSTRAINED = Method(
     assumes="The real change is one more draw from the models' changes, whatever was observed. A family "
     "counts as one model.",
     options_class=UnconstrainedOptions,
-    takes={CHANGES: f"{__name__}.unconstrained", CURVES: "mme.methods.curves.job"},
+    takes={
+        CHANGES: f"{__name__}.unconstrained",
+        CURVES: "mme.methods.curves.job",
+        EXTREMES: "mme.methods.extremes.job",
+    },
     uses_observations=False,
 )
 ENSEMBLE_MEAN = Method(

@@ -6,7 +6,7 @@ from functools import partial
 from mme.checks import check_number
 from mme.declaring import Method, Option
 from mme.methods.options import COUNT_MODELS, KAPPA, ObservingOptions
-from mme.mimics.kinds import CURVES, DESCRIPTORS, TRENDS
+from mme.mimics.kinds import CURVES, DESCRIPTORS, EXTREMES, TRENDS
 from mme.papers import SANSOM
 
 
@@ -32,6 +32,7 @@ COEXCHANGEABLE = Method(
         DESCRIPTORS: f"{__name__}.periods",
         TRENDS: f"{__name__}.trends",
         CURVES: "mme.methods.curves.job",
+        EXTREMES: "mme.methods.extremes.job",
     },
     papers=(SANSOM,),
 )

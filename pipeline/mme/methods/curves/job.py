@@ -79,7 +79,7 @@ def setting_of(
         return setting
     warn_of_few_families(fit, options)
     first, last = np.searchsorted(years, np.add(fit.attrs["observed_years"], [0, 1]))
-    covariate = _covariate_evidence(fit, years[first:last]) if "covariate_series" in fit else None
+    covariate = covariate_evidence(fit, years[first:last]) if "covariate_series" in fit else None
     return replace(
         setting,
         kappa=options.kappa,
@@ -89,7 +89,7 @@ def setting_of(
     )
 
 
-def _covariate_evidence(fit: xr.Dataset, years: Array) -> Evidence | None:
+def covariate_evidence(fit: xr.Dataset, years: Array) -> Evidence | None:
     """Its shocks are reordered so that the ``years`` of the boxes' own shocks come first."""
     own, series = fit["covariate_year"].values, fit["covariate_series"].values
     if not (seen := np.flatnonzero(np.isfinite(series))).size:

@@ -25,10 +25,19 @@ class Request:
     seed: int = 0
     crossing: bool = False
     """Whether the years in which the thresholds are first passed are wanted too."""
+    return_periods: tuple[float, ...] = ()
+    values: tuple[float, ...] = ()
+    """Yearly extremes whose return periods are wanted."""
 
     @classmethod
     def parse(
-        cls, quantiles: Any = None, exceed: Any = None, seed: int = 0, crossing: Any = None
+        cls,
+        quantiles: Any = None,
+        exceed: Any = None,
+        seed: int = 0,
+        crossing: Any = None,
+        return_period: Any = None,
+        value: Any = None,
     ) -> "Request":
         levels = _USUAL_QUANTILES if quantiles is None else parse_numbers("quantiles", quantiles)
         if not all(0 < level < 1 for level in levels):
@@ -40,7 +49,13 @@ class Request:
             tuple(sorted({*levels, *REQUIRED_QUANTILES})),
             tuple(sorted({*thresholds, *crossings})),
         )
-        return cls(levels, thresholds, seed, bool(crossings))
+        periods, values = (
+            () if given is None else tuple(sorted(set(parse_numbers(name, given))))
+            for name, given in (("return_period", return_period), ("value", value))
+        )
+        if not all(1 < period <= 1e5 for period in periods):
+            raise MmeError(f"--return-period is in years, above 1 and at most 100000, not {return_period!r}.")
+        return cls(levels, thresholds, seed, bool(crossings), periods, values)
 
 
 def slope_fields() -> dict[str, Field]:

@@ -55,7 +55,7 @@ def plan(ensemble: xr.Dataset, options: SmoothOptions, periods: Periods) -> Job:
     constants = _constants(ensemble, design).merge(extra)
     constants.attrs = {
         "models_used": int(kept.sum()),
-        "observed_years": _observed_years(ensemble, span),
+        "observed_years": observed_years(ensemble, span),
         **extra.attrs,
     }
     return Job(
@@ -71,7 +71,7 @@ def plan(ensemble: xr.Dataset, options: SmoothOptions, periods: Periods) -> Job:
     )
 
 
-def _observed_years(ensemble: xr.Dataset, span: Span) -> Array:
+def observed_years(ensemble: xr.Dataset, span: Span) -> Array:
     """The first and the last that count in any box; in the wrong order if none does."""
     years = ensemble["year"].values[steps_with_data(observed_or_missing(ensemble)).any(axis=0)]
     used = np.intersect1d(years, span.years[span.observed])

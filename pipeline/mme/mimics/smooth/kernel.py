@@ -56,15 +56,15 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     yearly = np.stack([noise_of(weather[..., inside], membership)[0] for inside in periods], axis=1)
     lengths = np.array([inside.stop - inside.start for inside in periods])
     internal = yearly * _variance_of_mean(persistence[:, None], lengths)
-    observed_mean = np.where(np.isnan(record.level_error), np.nan, _period_mean(record.series, periods[0]))
+    observed_mean = np.where(np.isnan(record.level_error), np.nan, period_mean(record.series, periods[0]))
     used = np.isfinite(historical)
     run_mean = np.cumsum(estimate, axis=2)[:, run_model] + np.stack(
-        [_period_mean(weather, inside) for inside in periods], axis=-1
+        [period_mean(weather, inside) for inside in periods], axis=-1
     )
     return {
         "estimate": estimate,
         "run_mean": run_mean[:, run_model >= 0],
-        "product_mean": np.where(design.is_anomaly, np.nan, _period_mean(products, periods[0])),
+        "product_mean": np.where(design.is_anomaly, np.nan, period_mean(products, periods[0])),
         "observed_estimate": observed_mean,
         "observed_J": internal[:, 0] + record.level_error**2 + 0 * observed_mean,
         "internal_variance": internal,
@@ -94,7 +94,7 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     }
 
 
-def _period_mean(values: Array, steps: slice) -> Array:
+def period_mean(values: Array, steps: slice) -> Array:
     inside = values[..., steps]
     return np.where(np.isfinite(inside).mean(axis=-1) >= 0.5, masked_mean(inside, axis=-1), np.nan)
 

@@ -93,7 +93,7 @@ def choose_span(ensemble: xr.Dataset, periods: Periods, observed: Period | None)
     kept = span.covered_by(span.place(by_model[:, within]) == 1)
     if span.with_data < LEAST_YEARS:
         raise MmeError(
-            f"The smooth mimic needs {LEAST_YEARS} years, and {name_of(ensemble)} has {span.with_data}. "
+            f"This mimic needs {LEAST_YEARS} years, and {name_of(ensemble)} has {span.with_data}. "
             "Use --mimic mean."
         )
     if not kept.any():
