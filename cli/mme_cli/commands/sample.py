@@ -34,6 +34,11 @@ from mme_cli.options import common
 @click.option(
     "--shared-bias", type=float, help="Size of the bias that all models share; 0 for none.  [default: 1]"
 )
+@click.option(
+    "--daily",
+    is_flag=True,
+    help="Daily files, for extremes. The defaults become tas, one run, and boxes of 15 (global 30; uk 120).",
+)
 @click.option("--compression", type=int, metavar="0-9", help="Deflate level of the files.  [default: 0]")
 @common.group(common.seed, common.quiet, common.config)
 def command(directory: str, **options: Any) -> None:

@@ -29,6 +29,7 @@ def sample(
     variables: str | Sequence[str] | None = None,
     shared_bias: float | None = None,
     compression: int | None = None,
+    daily: bool = False,
     seed: int = 0,
     quiet: bool = True,
 ) -> Path:
@@ -45,7 +46,7 @@ def sample(
     settings = SampleSettings.parse(**options)
     world, grid, members = World(settings), result_grid(settings), models_of(settings)
     boxes = sum(model.runs * model.grid.size for model in members) + 2 * grid.size
-    size = 4.0 * boxes * 12 * settings.years.length * len(settings.variables)
+    size = 4.0 * boxes * (365 if daily else 12) * settings.years.length * len(settings.variables)
     total = len(settings.variables) * sum(model.runs for model in members)
     with (
         one_blas_thread(),

@@ -17,7 +17,7 @@ from mme.synthetic.climate import Climate, Weather, World
 from mme.synthetic.design import REALITY, Model, file_spans
 from mme.synthetic.geography import on_british_isles
 from mme.synthetic.settings import SampleSettings
-from mme.synthetic.writing import CMIP_UNITS, PLAIN_UNITS, Series, month_starts, write_monthly
+from mme.synthetic.writing import CMIP_UNITS, PLAIN_UNITS, Series, month_starts, write_series
 
 _OFFSETS = {"tas": 0.15, "pr": 0.03}
 """The standard deviation of an observed product's lasting error, in degrees or as a fraction."""
@@ -30,13 +30,13 @@ def write_model(folder: Path, world: World, model: Model, advance: Callable[[], 
     for variable in settings.variables:
         climate = world.climate(model.ancestry, variable, model.grid.centres())
         for run in range(1, model.runs + 1):
-            weather = Weather(world.random(model.name, variable, "weather", run))
+            weather = Weather(world.random(model.name, variable, "weather", run), daily=settings.daily)
             units = (PLAIN_UNITS if settings.perturbed else CMIP_UNITS)[variable]
             series = Series(variable, units, partial(climate.simulate, weather=weather))
             for experiment, months in file_spans(settings, model):
                 name, attributes = _identity(settings, model, experiment, run)
-                dates = "-".join(f"{month // 12}{month % 12 + 1:02d}" for month in (months[0], months[-1]))
-                write_monthly(
+                dates = _dates(months, model.calendar, daily=settings.daily)
+                write_series(
                     folder / model.name / f"{variable}_{name}_{dates}.nc",
                     [series],
                     months,
@@ -45,17 +45,25 @@ def write_model(folder: Path, world: World, model: Model, advance: Callable[[], 
                     calendar=model.calendar,
                     compression=settings.compression,
                     southward=model.southward,
+                    daily=settings.daily,
                 )
             advance()
+
+
+def _dates(months: range, calendar: str, *, daily: bool) -> str:
+    first, last = (f"{month // 12}{month % 12 + 1:02d}" for month in (months[0], months[-1]))
+    days = np.diff(month_starts(calendar, months[-1], months.stop))[0]
+    return f"{first}01-{last}{days:.0f}" if daily else f"{first}-{last}"
 
 
 def _identity(
     settings: SampleSettings, model: Model, experiment: str, run: int
 ) -> tuple[str, dict[str, str]]:
     """The middle of a file's name and its global attributes, in the manner of CORDEX or of CMIP6."""
+    frequency, table = ("day", "day") if settings.daily else ("mon", "Amon")
     if model.rcm:
         member, domain = f"r{run}i1p1", "EUR-22" if settings.domain == "uk" else "ARC-44"
-        return f"{domain}_{model.gcm}_{experiment}_{member}_{model.rcm}_v1_mon", {
+        return f"{domain}_{model.gcm}_{experiment}_{member}_{model.rcm}_v1_{frequency}", {
             "project_id": "CORDEX",
             "CORDEX_domain": domain,
             "institute_id": model.rcm,
@@ -67,12 +75,12 @@ def _identity(
             "experiment_id": experiment,
         }
     member = f"r{run}i1p1f1"
-    return f"Amon_{model.name}_{experiment}_{member}_gn", {
+    return f"{table}_{model.name}_{experiment}_{member}_gn", {
         "institution_id": model.family,
         "source_id": model.name,
         "experiment_id": experiment,
         "variant_label": member,
-        "table_id": "Amon",
+        "table_id": table,
         "grid_label": "gn",
     }
 
@@ -100,10 +108,10 @@ def write_observations(folder: Path, world: World, grid: Rectilinear) -> None:
         climate = world.climate(REALITY, variable, points, real=True)
         for name, missing in products.items():
             error = _OFFSETS[variable] * world.random(name, variable).normal(size=len(waves)) @ waves
-            weather = Weather(world.random("reality", variable, "weather"))
+            weather = Weather(world.random("reality", variable, "weather"), daily=settings.daily)
             # With one product, nothing could tell its lasting error from the climate.
             product = partial(_observe, climate, weather, error * (len(products) > 1), missing, first)
-            write_monthly(
+            write_series(
                 folder / f"{variable}_{name}.nc",
                 [Series(variable, PLAIN_UNITS[variable], product)],
                 range(first * 12, (last + 1) * 12),
@@ -111,6 +119,7 @@ def write_observations(folder: Path, world: World, grid: Rectilinear) -> None:
                 {"title": f"Synthetic observations, {name}", "source_id": name},
                 compression=settings.compression,
                 southward=name == "SYNTH-Reanalysis",
+                daily=settings.daily,
             )
 
 
@@ -119,7 +128,7 @@ def write_truth(path: Path, world: World, grid: Rectilinear) -> None:
     settings, space = world.settings, grid_space(grid)
     climates = [world.climate(REALITY, name, grid.centres(), real=True) for name in settings.variables]
     periods = {"historical": settings.historical, "future": settings.future}
-    write_monthly(
+    write_series(
         path,
         [Series(climate.variable, PLAIN_UNITS[climate.variable], climate.expected) for climate in climates],
         range(settings.years.first * 12, (settings.years.last + 1) * 12),

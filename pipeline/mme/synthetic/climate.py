@@ -26,6 +26,8 @@ _WHITE_SHARE = 0.02
 """The share of the weather's variance that is independent between boxes."""
 _MEMORY = 0.3
 """The correlation between one month's weather and the next's."""
+_DAILY_MEMORY, _DAILY_SIZE = 0.75, 2.2
+"""The same for days, and their standard deviation over a month's, which then stays about as it is."""
 
 
 class _Spread(NamedTuple):
@@ -110,7 +112,7 @@ class Climate:
 
     def simulate(self, months: Array, weather: "Weather") -> Array:
         """The same with weather, whose mean is zero."""
-        noise = self.noise.astype("f4")[months % 12]
+        noise = (weather.size * self.noise).astype("f4")[months % 12]
         values = weather.next(len(months), self.waves)
         if self.variable == "pr":
             values -= noise / 2
@@ -120,16 +122,17 @@ class Climate:
 
 
 class Weather:
-    """One run's standard normal weather, month after month."""
+    """One run's standard normal weather, step after step."""
 
-    def __init__(self, random: np.random.Generator) -> None:
+    def __init__(self, random: np.random.Generator, *, daily: bool = False) -> None:
+        self._memory, self.size = (_DAILY_MEMORY, _DAILY_SIZE) if daily else (_MEMORY, 1.0)
         self._smooth, self._white = random.spawn(2)
         self._last = self._smooth.normal(size=2 * _WAVES)
 
     def next(self, count: int, waves: Array) -> Array:
-        shocks = np.sqrt(1 - _MEMORY**2) * self._smooth.normal(size=(count, len(waves)))
-        shocks[0] += _MEMORY * self._last
-        amplitudes = solve_triangular(np.eye(count) - _MEMORY * np.eye(count, k=-1), shocks, lower=True)
+        shocks = np.sqrt(1 - self._memory**2) * self._smooth.normal(size=(count, len(waves)))
+        shocks[0] += self._memory * self._last
+        amplitudes = solve_triangular(np.eye(count) - self._memory * np.eye(count, k=-1), shocks, lower=True)
         self._last = amplitudes[-1]
         values = self._white.standard_normal((count, waves.shape[1]), dtype="f4")
         values *= np.float32(np.sqrt(_WHITE_SHARE))

@@ -13,7 +13,7 @@ SEASON = {season}
 SPACE = {space}
 HISTORICAL = {historical}
 FUTURE = {future}
-MIMIC = linear
+MIMIC = {mimic}
 METHOD = coexchangeable
 RESULTS = results
 
@@ -62,7 +62,8 @@ def makefile_text(settings: SampleSettings) -> str:
     return _TEMPLATE.format(
         variables=" ".join(settings.variables),
         season=settings.season,
-        space=space,
+        space=space + " --statistic max" * settings.daily,
+        mimic="gev" if settings.daily else "linear",
         historical=settings.historical,
         future=settings.future,
     )

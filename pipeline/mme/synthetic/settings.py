@@ -12,6 +12,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "global": {"models": 12, "runs": 3, "years": "1960-2099", "resolution": 5.0},
     "uk": {"models": 12, "runs": 1, "years": "1980-2080", "resolution": 12.0},
 }
+_DAILY_RESOLUTIONS = {"arctic": 15.0, "global": 30.0, "uk": 120.0}
 _SEASONS = {"arctic": "DJF", "global": "annual", "uk": "JJA"}
 _LAST_OBSERVED = 2020
 
@@ -28,11 +29,15 @@ class SampleSettings:
     shared_bias: float = 1.0
     compression: int = 0
     seed: int = 0
+    daily: bool = False
 
     @classmethod
     def parse(cls, domain: str = "arctic", **options: Any) -> "SampleSettings":
         check_choice("domain", domain, _DEFAULTS)
-        chosen = _DEFAULTS[domain] | {name: value for name, value in options.items() if value is not None}
+        chosen = dict(_DEFAULTS[domain])
+        if options.get("daily"):
+            chosen |= {"runs": 1, "resolution": _DAILY_RESOLUTIONS[domain], "variables": "tas"}
+        chosen |= {name: value for name, value in options.items() if value is not None}
         names = chosen.get("variables", VARIABLES)
         names = names.replace(",", " ").split() if isinstance(names, str) else names
         chosen.update(years=parse_period("years", chosen["years"]), variables=tuple(dict.fromkeys(names)))
@@ -73,7 +78,7 @@ class SampleSettings:
 
     @property
     def season(self) -> str:
-        return _SEASONS[self.domain]
+        return "annual" if self.daily else _SEASONS[self.domain]
 
     @property
     def scenario(self) -> tuple[str, int]:

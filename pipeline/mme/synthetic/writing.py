@@ -1,4 +1,4 @@
-"""Writing monthly fields as a modelling centre or a data provider would."""
+"""Writing monthly or daily fields as a modelling centre or a data provider would."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Series:
     name: str
     units: str
     values: Callable[[Array], Array]
-    """From consecutive months to (month, box) in degC or mm/day. It is called in order of time."""
+    """From the month of each step to (step, box) in degC or mm/day. It is called in order of time."""
 
 
 @cache
@@ -44,7 +44,7 @@ def month_starts(calendar: str, first: int, last: int) -> Array:
     return np.asarray(cftime.date2num(dates, _EPOCH, calendar), dtype=float)
 
 
-def write_monthly(
+def write_series(
     path: Path,
     series: list[Series],
     months: range,
@@ -54,15 +54,19 @@ def write_monthly(
     calendar: str = "standard",
     compression: int = 0,
     southward: bool = False,
+    daily: bool = False,
 ) -> None:
     dims, shape = space["cell_area"].dims, space["cell_area"].shape
     rows = slice(None, None, -1 if southward else 1)
+    starts, steps = month_starts(calendar, months.start, months.stop), np.array(months)
+    if daily:
+        starts, steps = np.arange(starts[0], starts[-1] + 1), steps.repeat(np.diff(starts).astype(int))
+    frequency = "day" if daily else "mon"
     path.parent.mkdir(parents=True, exist_ok=True)
     with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
-        dataset.setncatts({"Conventions": "CF-1.8", "synthetic": LABEL, "frequency": "mon", **attributes})
-        for dim, size in {"time": len(months), **space.sizes}.items():
+        dataset.setncatts({"Conventions": "CF-1.8", "synthetic": LABEL, "frequency": frequency, **attributes})
+        for dim, size in {"time": len(steps), **space.sizes}.items():
             dataset.createDimension(str(dim), size)
-        starts = month_starts(calendar, months.start, months.stop)
         time = _TIME | {"calendar": calendar, "bounds": "time_bnds"}
         fixed = dict(space.isel({dims[0]: rows}).drop_vars("cell_area").variables)
         fixed["time"] = xr.Variable("time", (starts[:-1] + starts[1:]) / 2, time)
@@ -80,8 +84,8 @@ def write_monthly(
             field.setncatts(_attributes(part, projected="crs" in space))
             field.set_auto_mask(False)
             stride = int(np.clip(_BLOCK_VALUES // np.prod(shape), 1, 240))
-            for start in range(0, len(months), stride):
-                values = _in_units(part.values(np.array(months[start : start + stride])), part.units)
+            for start in range(0, len(steps), stride):
+                values = _in_units(part.values(steps[start : start + stride]), part.units)
                 field[start : start + stride] = values.reshape(-1, *shape)[:, rows]
 
 
