@@ -1,5 +1,6 @@
 """A few lines that say what one of our files holds."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from mme.arrays import Array
 from mme.formats.bounds import limit_chances
 from mme.formats.ensemble import anomaly_products
 from mme.formats.files import kind_of, name_of
+from mme.formats.rarity import rarity
 from mme.formats.space import area_weights, space_dims
 from mme.formats.status import describe
 
@@ -47,7 +49,9 @@ def describe_file(dataset: xr.Dataset) -> str:
         for name, (title, units) in _CHANGES.items():
             if f"{name}_quantile" in dataset:
                 lines += _changes(dataset, name, title, units or attrs["variable_units"])
-        lines += _limits(dataset) + _crossings(dataset)
+        lines += _limits(dataset) + _crossings(dataset) + _extremes(dataset)
+    if kind == "fit" and "extremes_note" in attrs:
+        lines.append(str(attrs["extremes_note"]))
     if kind == "fit" and "residual_checks" in attrs:
         lines.append(f"residuals: {attrs['residual_checks']}")
     if kind in ("fit", "posterior"):
@@ -81,6 +85,32 @@ def _crossings(posterior: xr.Dataset) -> list[str]:
                 median, low, high = (f"{year:.0f}" if year <= last else "later" for year in found)
                 line += f", median {median} (90 % interval {low} to {high})"
             lines.append(line)
+    return lines
+
+
+def _extremes(posterior: xr.Dataset) -> list[str]:
+    if "return_period" not in posterior.dims:
+        return []
+    units, lines = posterior.attrs["variable_units"], []
+    years = {period: posterior.attrs[f"{period}_period"] for period in ("historical", "future")}
+
+    def add(title: str, one: Any, words: Callable[[float], str], parts: Mapping[str, str]) -> None:
+        fields = [one[f"{name}_quantile"].sel(quantile=[0.5, 0.05, 0.95]).values for name in parts]
+        for place, *found in _by_place(posterior, np.reshape(fields, (3 * len(parts), -1))):
+            told = (
+                text.format("{} ({} to {})".format(*map(words, three)))
+                for text, three in zip(parts.values(), np.reshape(found, (-1, 3)), strict=True)
+            )
+            lines.append(f"{title} in {place}: {', '.join(told)}")
+
+    for period in posterior["return_period"].values:
+        parts = {f"{name}_return_level": f"{{}} in {span}" for name, span in years.items()}
+        add(f"{period:g}-year level, {units},", posterior.sel(return_period=period), "{:.4g}".format, parts)
+    for value in posterior["value"].values if "value" in posterior.dims else ():
+        parts = {f"{name}_return_period": f"{{}} years in {span}" for name, span in years.items()}
+        parts["probability_ratio"] = "probability ratio {}"
+        logs = np.log(posterior[[f"{name}_quantile" for name in parts]].sel(value=value))
+        add(f"return period of {value:g} {units}", logs, lambda log: rarity(np.exp(log)), parts)
     return lines
 
 

@@ -93,17 +93,12 @@ def _draw(
     worlds: Worlds | None = None,
 ) -> Drawn:
     k = tau.shape[1] // 2
-    factor = _factor_from_change(S)
+    factor = factor_from_change(S)
     if worlds is None or loading is None:
         shocks = normals(streams, 2 * k)
     else:
         shocks = worlds.shocks(np.roll(loading.astype(float), k, axis=2), streams.shape[1])
-    gaussian = tau[:, None] + np.einsum("bij,bdj->bdi", factor, shocks)
-    change_sd = np.sqrt(S[:, k, k])
-    cap = furthest(change_curve, tau[:, k], change_sd)
-    change = (at_scores(change_curve, shocks[..., 0]) - tau[:, k, None]) / change_sd[:, None]
-    # Only the change of the mean is known to have heavy tails. In a log variance they would have no mean.
-    heavy = gaussian + (np.clip(change, -cap, cap) - shocks[..., 0])[..., None] * factor[:, None, :, 0]
+    gaussian, heavy = draw_descriptors(shocks, factor, tau, S, change_curve)
 
     parts, errors = [], []
     for stretch in stretches:
@@ -127,7 +122,22 @@ def _draw(
     return Drawn(expected, mean, sd, variance, np.concatenate(errors, axis=-1) if ar1 else None, periods)
 
 
-def _factor_from_change(S: Array) -> Array:
+def draw_descriptors(
+    shocks: Array, factor: Array, tau: Array, S: Array, change_curve: Array
+) -> tuple[Array, Array]:
+    """Normal draws (box, draw, descriptor), and the same with the change of the mean on its own curve."""
+    k = tau.shape[1] // 2
+    gaussian = tau[:, None] + np.einsum("bij,bdj->bdi", factor, shocks)
+    change_sd = np.sqrt(S[:, k, k])
+    cap = furthest(change_curve, tau[:, k], change_sd)
+    change = (at_scores(change_curve, shocks[..., 0]) - tau[:, k, None]) / change_sd[:, None]
+    # Only the change of the mean is known to have heavy tails. In a log variance they would have no mean.
+    return gaussian, gaussian + (np.clip(change, -cap, cap) - shocks[..., 0])[..., None] * factor[
+        :, None, :, 0
+    ]
+
+
+def factor_from_change(S: Array) -> Array:
     """F with FF' = S, whose first column alone moves the change of the mean. NaN where S is unsound."""
     size = S.shape[1]
     order = np.roll(np.arange(size), size // 2)

@@ -30,6 +30,8 @@ class Drawn(NamedTuple):
     """Stretches of steps whose mean is the climate that is limited. Any other step is its own."""
     positive: bool = False
     """Whether ``expected`` comes from a log scale, and needs no help to stay above zero."""
+    weather: Callable[[Array], Array] | None = None
+    """From the limited ``expected`` to the series, where the weather has a law of its own."""
 
 
 class Drawer(NamedTuple):

@@ -23,6 +23,7 @@ from mme.formats.status import Status, describe
 from mme.impacts.curves import plan_curves
 from mme.impacts.descriptors import plan_descriptors
 from mme.impacts.drawing import Drawer, fields_of
+from mme.impacts.extremes import plan_extremes
 from mme.impacts.trends import plan_trend
 from mme.impacts.weather import series
 from mme.methods.output.older import up_to_date
@@ -33,6 +34,7 @@ MOST_ON_DISK = 5 * 10**8
 DRAWERS: dict[str, Callable[[xr.Dataset, str, int], Drawer]] = {
     "curve_loading": plan_curves,
     "trend_factor": plan_trend,
+    "future_return_curve": plan_extremes,
     "tau": plan_descriptors,
 }
 """The first variable here that a posterior has decides how it is drawn. The limits are applied afterwards."""

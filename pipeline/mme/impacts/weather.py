@@ -33,7 +33,7 @@ def series(
     drawn = draw(streams, **inputs)
     unchanged = not bounds.sides or (drawn.positive and bounds.gradual)
     expected = drawn.expected if unchanged else _limited(drawn, Limiter.of(bounds, unbounded_tau))
-    simulated = _with_weather(streams, expected, drawn, bounds)
+    simulated = drawn.weather(expected) if drawn.weather else _with_weather(streams, expected, drawn, bounds)
     broken = ~np.isfinite(simulated).all(axis=(1, 2))
     expected[broken] = simulated[broken] = np.nan
     unexplained = broken & ~np.isin(status, (*WITHOUT_VALUES, Status.NO_VARIANCE))

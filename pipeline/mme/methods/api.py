@@ -18,7 +18,7 @@ from mme.formats.fit import has_observations
 from mme.formats.provenance import settings_of, stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
-from mme.methods.cautions import overconfidence
+from mme.methods.cautions import overconfidence, warn_of_unreached_values
 from mme.methods.output.finishing import finish
 from mme.methods.output.reading import warn_of_stand_ins
 from mme.methods.output.request import Request
@@ -177,5 +177,6 @@ def review_posterior(posterior: xr.Dataset, method: str) -> None:
     if not np.isin(status, expected).all():
         warn(f"Some boxes are flagged in `status`: {describe(status)}.")
     warn_of_stand_ins(posterior)
+    warn_of_unreached_values(posterior)
     if caution := overconfidence(posterior, method):
         warn(caution)

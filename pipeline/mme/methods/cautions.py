@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from mme.errors import warn
 from mme.methods.registry import METHODS
 
 
@@ -19,3 +20,16 @@ def overconfidence(posterior: xr.Dataset, method: str) -> str:
         f"{method} is known to be overconfident: with real models left out in turn, its 90 % intervals held "
         f"{known.held}. {known.remedy}, or check with `mme validate`."
     )
+
+
+def warn_of_unreached_values(posterior: xr.Dataset) -> None:
+    if "probability_ratio_quantile" not in posterior:
+        return
+    for value in posterior["value"].values:
+        fields = posterior[["probability_ratio_quantile", "future_value_probability"]]
+        ratio, chance = fields.sel(value=value, quantile=0.5).compute(scheduler="synchronous").values()
+        if count := int((ratio.isnull() & chance.notnull()).sum()):
+            warn(
+                f"--value {value:g} {posterior['value'].units} is out of reach in both periods "
+                f"in {count} of {ratio.size} boxes, which therefore have no probability ratio."
+            )

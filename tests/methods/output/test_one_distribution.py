@@ -45,7 +45,8 @@ def cases():
     """Each method with as few models as it takes, and each mimic with three to five."""
     for name, method in METHODS.items():
         yield mimics_for(name)[0], name, max(method.least_models, 3), "sia"
-    for mimic in MIMICS:
+    # A law of extremes needs years above the limit, and has its own tests.
+    for mimic in (name for name in MIMICS if name != "gev"):
         method = next(name for name in (DEFAULT_METHOD, *METHODS) if mimic in mimics_for(name))
         yield from ((mimic, method, *rest) for rest in ((3, "pr"), (4, "sia"), (5, "pr")))
 

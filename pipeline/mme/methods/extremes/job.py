@@ -10,12 +10,13 @@ from mme.execution.job import Field, Job
 from mme.formats.bounds import bounds_of
 from mme.formats.fit import PERIODS, Periods, kinship_of
 from mme.formats.provenance import settings_of
+from mme.formats.rarity import RAREST
 from mme.methods.baselines import UnconstrainedOptions
 from mme.methods.coexchangeable import CoexchangeableOptions
 from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.extremes.covariate import Covariate
 from mme.methods.extremes.kernel import Setting, project_boxes
-from mme.methods.extremes.summaries import CURVE_PERIODS, LONGEST_PERIOD, Reader
+from mme.methods.extremes.summaries import CURVE_PERIODS, Reader
 from mme.methods.output.request import Request, posterior_job
 
 USUAL_PERIODS = (10.0, 50.0, 100.0)
@@ -80,7 +81,7 @@ def _fields(units: str) -> dict[str, Field]:
 
 def _event_fields() -> dict[str, Field]:
     dims, fields = ("value", "quantile"), {}
-    capped = {"comment": f"A return period of {LONGEST_PERIOD:,.0f} years stands for any longer, or never."}
+    capped = {"comment": f"{RAREST:,.0f} stands for any larger number, up to infinity."}
     for period in PERIODS:
         fields[f"{period}_value_probability"] = Field(
             dims[:1], f"probability that one {period} year reaches the value", "1"

@@ -11,7 +11,7 @@ from mme.formats.status import Status, first_fault
 from mme.methods.extremes.covariate import Covariate
 from mme.methods.extremes.draws import DRAWS, resample, students, uniforms
 from mme.methods.extremes.prior import Belief
-from mme.methods.extremes.sampler import SHAPES, Problem, sample
+from mme.methods.extremes.sampler import Problem, sample
 from mme.methods.extremes.summaries import Reader
 from mme.mimics.extremes.law import (
     FUTURE_MISFIT,
@@ -20,6 +20,7 @@ from mme.mimics.extremes.law import (
     PAST_MISFIT,
     SCALE_SLOPE,
     SHAPE,
+    SHAPES,
     Law,
 )
 from mme.mimics.smooth.record import LEAST_YEARS

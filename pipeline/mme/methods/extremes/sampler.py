@@ -11,11 +11,20 @@ import numpy as np
 
 from mme.arrays import Array, outer
 from mme.methods.extremes.draws import DRAWS, students
-from mme.mimics.extremes.law import LOCATION, LOG_SCALE, OWN, PAST_MISFIT, SHAPE, SLOPE, Law, Series, off_zero
+from mme.mimics.extremes.law import (
+    LOCATION,
+    LOG_SCALE,
+    OWN,
+    PAST_MISFIT,
+    SHAPE,
+    SHAPES,
+    SLOPE,
+    Law,
+    Series,
+    off_zero,
+)
 from mme.mimics.extremes.newton import climb
 
-SHAPES = (-1.0, 0.7)
-"""Below these the density is infinite at the law's end; above them the mean soon is."""
 _PILOT, _ROUNDS, _ENOUGH = 1024, 5, 0.25
 _PROPOSAL_DOF = 6
 _BLOCK = 512

@@ -6,6 +6,7 @@ import numpy as np
 
 from mme.arrays import Array, Results
 from mme.formats.bounds import Bounds
+from mme.formats.rarity import RAREST
 from mme.methods.output.curve import sorted_quantiles
 from mme.methods.output.request import Request
 from mme.methods.output.summaries import draws_summary
@@ -14,8 +15,7 @@ from mme.mimics.extremes.law import Law
 from mme.mimics.extremes.side import sign_and_floor
 
 CURVE_PERIODS = (1.01, 1.1, 1.4, 2.0, 4.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
-LONGEST_PERIOD = 1e6
-"""Years. It stands for any longer one, and for a value beyond the law's end."""
+_LEAST_RATIOS = 100
 _HELD_VARIANCE = 1e-12
 """For a change that the law rules out, such as the shape's, so that S can be inverted."""
 
@@ -57,14 +57,16 @@ class Reader:
         return results | (self._events(laws) if request.values else {})
 
     def _events(self, laws: dict[str, Law]) -> Results:
-        values, results, periods = np.array(self.request.values)[:, None], {}, {}
+        values, results, chances = np.array(self.request.values)[:, None], {}, {}
         ceiling = self.bounds.high if self.sign > 0 else -self.bounds.low
         for name, law in laws.items():
             maxima = self.sign * values
             chance = np.select([maxima <= self.floor, maxima > ceiling], [1.0, 0.0], law.exceedance(maxima))
-            periods[name] = 1 / np.maximum(chance, 1 / LONGEST_PERIOD)
+            chances[name] = chance
             results[f"{name}_value_probability"] = chance.mean(axis=1)
-            results[f"{name}_return_period_quantile"] = self.quantiles(periods[name])
-        return results | {
-            "probability_ratio_quantile": self.quantiles(periods["historical"] / periods["future"])
-        }
+            results[f"{name}_return_period_quantile"] = self.quantiles(1 / np.maximum(chance, 1 / RAREST))
+        # A law under which neither period can reach the value says nothing of the ratio.
+        ratios = np.clip(chances["future"] / chances["historical"], 1 / RAREST, RAREST)
+        known = (ratio[~np.isnan(ratio)] for ratio in ratios)
+        found = [self.quantiles(one if len(one) >= _LEAST_RATIOS else np.full(2, np.nan)) for one in known]
+        return results | {"probability_ratio_quantile": np.array(found)}

@@ -1,4 +1,4 @@
-"""The generalised extreme-value law of maxima (Coles 2001, chapter 3), whose shape is positive for a heavy tail.
+"""The generalised extreme-value law of maxima (Coles 2001, chapter 3). A heavy tail has a positive shape.
 
 With z the standardised value, u = log(1 + shape z) / shape is a standard Gumbel variable. A value at the
 ``floor``, such as a year without rain, is censored: it says only that the law gave no more.
@@ -15,6 +15,8 @@ LOCATION, SLOPE, LOG_SCALE, SCALE_SLOPE, SHAPE, PAST_MISFIT, FUTURE_MISFIT = ran
 """The first five are the law's, with the covariate zero in the historical period. The misfits are what a
 straight line in the covariate leaves: an extra slope over the observed years, and an extra change."""
 OWN = 5
+SHAPES = (-1.0, 0.7)
+"""Below these the density is infinite at the law's end; above them the mean soon is."""
 _LEAST_SHAPE = 1e-5
 """This stands in for zero. The second derivative then keeps six digits."""
 _ROLE, _POWER = np.array([0, 0, 1, 1, 2]), np.array([0, 1, 0, 1, 0])
@@ -41,6 +43,15 @@ class Law(NamedTuple):
             off_zero(parameters[SHAPE]),
         )
 
+    @classmethod
+    def with_mean(cls, mean: Array, log_scale: Array, shape: Array, floor: float) -> "Law":
+        """The mean is convex in the location, so Newton's method falls to it from the uncensored law."""
+        law = cls(mean - cls(np.zeros(()), log_scale, shape).mean(), log_scale, shape)
+        for _ in range(8 if np.isfinite(floor) else 0):
+            step = (law.mean(floor) - mean) / np.maximum(law.exceedance(floor), 1e-9)
+            law = law._replace(location=law.location - step)
+        return law
+
     def from_gumbel(self, gumbel: Array) -> Array:
         return self.location + np.exp(self.log_scale) * np.expm1(self.shape * gumbel) / self.shape
 
@@ -53,7 +64,7 @@ class Law(NamedTuple):
     def level(self, return_period: Array) -> Array:
         return self.from_gumbel(-np.log(-np.log1p(-1 / return_period)))
 
-    def exceedance(self, values: Array) -> Array:
+    def exceedance(self, values: Array | float) -> Array:
         return -np.expm1(-np.exp(-self.to_gumbel(values)))
 
     def mean(self, floor: float = -np.inf) -> Array:

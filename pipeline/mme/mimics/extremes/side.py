@@ -38,8 +38,8 @@ def choose_side(ensemble: xr.Dataset, wanted: str | None) -> tuple[str, str]:
     skewness = _skewness(ensemble["simulated"].variable)
     side = "min" if skewness < _CLEAR_SKEW else "max"
     warn(
-        f"Nothing says that {name_of(ensemble)} holds yearly extremes. From their skewness, {skewness:.2f}, the "
-        f"values are taken as {WORDS[side]}. Give --extremes max or min, or ingest with --statistic."
+        f"Nothing says that {name_of(ensemble)} holds yearly extremes. From their skewness, {skewness:.2f}, "
+        f"the values are taken as {WORDS[side]}. Give --extremes max or min, or ingest with --statistic."
     )
     return side, "the skew"
 
