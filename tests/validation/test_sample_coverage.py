@@ -1,7 +1,8 @@
 """The default method on whole synthetic archives, from files to intervals, against their known truth."""
 
 import numpy as np
-from sample_coverage import MIMICS, coverage
+
+from benchmarks.skill.sample_coverage import MIMICS, coverage
 
 
 def test_intervals_cover_the_truth_over_many_archives():
