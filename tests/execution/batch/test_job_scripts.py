@@ -70,6 +70,11 @@ def test_the_user_has_the_last_word():
     assert "--lifetime" not in cluster_arguments("slurm", {"walltime": "UNLIMITED"})["worker_extra_args"]
 
 
+@pytest.mark.parametrize(("queue", "directive"), [("sge", "-A a"), ("pbs", "-P p")])
+def test_both_an_account_and_a_project(queue, directive):
+    assert directive in cluster_arguments(queue, {"account": "a", "project": "p"})["job_extra_directives"]
+
+
 @pytest.mark.parametrize("queue", QUEUES)
 def test_the_reason_for_a_refusal(queue, tmp_path, monkeypatch):
     StandIn(tmp_path, monkeypatch, queue, accepts=0)

@@ -24,6 +24,8 @@ _OLD_NAMES = {
     "job_directives_skip": "header_skip",
 }
 _LONGEST_MARGIN = 300
+_SECOND_PAYER = {"sge": "-A", "pbs": "-P"}
+"""Where a job may have both an account and a project, the flag that dask-jobqueue lacks."""
 
 
 def configured(queue: str, name: str) -> Any:
@@ -97,9 +99,9 @@ def _name_the_payer(queue: str, arguments: dict[str, Any]) -> None:
         name = arguments.pop(other)
         if arguments.setdefault(own, name) == name:
             return
-        if queue != "sge":
+        if queue not in _SECOND_PAYER:
             raise ValueError(f"it names both an account and a project, but {queue} takes only the {own}.")
-        arguments["job_extra_directives"].append(f"-A {name}")
+        arguments["job_extra_directives"].append(f"{_SECOND_PAYER[queue]} {name}")
 
 
 def _choose_network(arguments: dict[str, Any]) -> None:
