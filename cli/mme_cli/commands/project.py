@@ -15,10 +15,22 @@ from mme_cli.steps import run_step
 @click.command("project", epilog=catalogue("Methods", METHODS.values()))
 @click.argument("fits", metavar="FIT...", nargs=-1, required=True)
 @click.option(
-    "--method", type=click.Choice(list(METHODS)), metavar="NAME", help=f"[default: {DEFAULT_METHOD}]"
+    "--method",
+    type=click.Choice(list(METHODS)),
+    metavar="NAME",
+    help=f"One of those listed below.  [default: {DEFAULT_METHOD}]",
 )
-@click.option("--quantiles", metavar="P,Q", help="Quantiles of the change, besides 0.05, 0.5 and 0.95.")
-@click.option("--exceed", metavar="X", multiple=True, help="Add the probability that the change is above X.")
+@click.option(
+    "--quantiles",
+    metavar="P,Q",
+    help="Quantiles of the change, besides 0.05, 0.5 and 0.95.  [default: 0.17,0.83]",
+)
+@click.option(
+    "--exceed",
+    metavar="X",
+    multiple=True,
+    help="Add the probability that the change is above X, in the variable's units. Repeatable.",
+)
 @click.option(
     "--crossing",
     metavar="X",

@@ -6,16 +6,18 @@ from mme.checks import check_count
 from mme.declaring import Option, Options
 
 _LEAST_LENGTH = 10
+_USUAL_DRAWS = 4000
 _USUAL_EXTENSION = 64
-DRAWS = Option("Draws to keep in each box, over all chains.")
+DRAWS = Option("Draws to keep in each box, over all chains. With 0, shared-drift stays at the mode.")
 
 
 @dataclass(frozen=True)
 class SamplingOptions(Options):
-    draws: int = DRAWS.default(4000)
+    draws: int = DRAWS.default(_USUAL_DRAWS)
     chains: int = Option("Chains in each box.", check=check_count).default(4)
     max_draws: int | None = Option(
-        "Flag a box that has not converged by then.", unset=f"{_USUAL_EXTENSION} times --draws"
+        "Flag a box that has not converged after this many draws, over all chains.",
+        unset=f"{_USUAL_EXTENSION} times --draws, and at least {_USUAL_EXTENSION * _USUAL_DRAWS}",
     ).default(None)
     save_draws: bool = Option("Write the draws, as NAME_draws.").default(False)
 
@@ -32,4 +34,4 @@ class SamplingOptions(Options):
 
     @property
     def cap(self) -> int:
-        return self.max_draws or _USUAL_EXTENSION * max(self.length * self.chains, SamplingOptions.draws)
+        return self.max_draws or _USUAL_EXTENSION * max(self.length * self.chains, _USUAL_DRAWS)

@@ -11,7 +11,7 @@ from mme.sampling.options import DRAWS, SamplingOptions
 
 
 def _part_of_kappa(part: str) -> Option:
-    return Option(f"--kappa for {part} alone.", check=check_positive)
+    return Option(f"--kappa for {part} alone.", check=check_positive, unset="--kappa")
 
 
 @dataclass(frozen=True)

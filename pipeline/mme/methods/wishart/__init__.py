@@ -11,9 +11,11 @@ from mme.sampling.options import SamplingOptions
 
 @dataclass(frozen=True)
 class WishartOptions(SamplingOptions, ScaleOptions):
-    wishart_dof: float | None = Option("How many models the prior scales are worth.", "V", unset="6").default(
-        None
-    )
+    wishart_dof: float | None = Option(
+        "How many models the prior scales are worth. More narrows the intervals.",
+        "V",
+        unset="the least allowed, which is 6 on linear",
+    ).default(None)
 
 
 GAUSSIAN_BAYES = Method(

@@ -16,20 +16,25 @@ _DESIGNS = ("exchangeable", "gcm-rcm", "observations")
 @dataclass(frozen=True)
 class StateSpaceOptions(Options):
     forcing: str | PathLike[str] | None = Option(
-        "Forcing by year, for the energy-balance trend.", "FILE", check_file_name, "a local linear trend"
+        "Forcing in W m-2 by year, for the energy-balance trend.",
+        "FILE",
+        check_file_name,
+        "a local linear trend",
     ).default(None)
     priors: str | PathLike[str] = Option(
         "Priors that follow the data, the UK report's, or your own.", "scaled|uk|FILE", check_file_name
     ).default("scaled")
     design: str | None = Option(
-        "exchangeable, gcm-rcm, or observations alone.",
+        "exchangeable: an effect for each model. gcm-rcm: one for each GCM and each RCM. "
+        "observations: those alone, for shared-drift.",
         "NAME",
         partial(check_choice, choices=_DESIGNS),
-        "from the models' labels",
+        "gcm-rcm if every model has both labels, with several of each",
     ).default(None)
     interactions: bool = Option("An effect for each GCM-RCM pair.").default(False)
     initial_mean: float | None = Option(
-        "Prior mean of the real trend at the start.", unset="from the observations"
+        "Prior mean of the real trend in the year before the first.",
+        unset="that of the first 20 observed years",
     ).default(None)
     log_scale: bool = Option("Fit the logarithm, for precipitation.").default(False)
 
