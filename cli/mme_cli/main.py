@@ -17,9 +17,11 @@ from mme_cli.helping import with_sections
 from mme_cli.startup import OWN_PROCESS
 
 COMMANDS = (
+    "run",
     "ingest",
     "fit",
     "project",
+    "compare",
     "validate",
     "sensitivity",
     "inspect",
@@ -85,9 +87,7 @@ def cli() -> None:
 
     \b
     Example:
-      mme ingest models/ --obs observations/ --var tas --season DJF --domain arctic -o ensemble.nc
-      mme fit ensemble.nc --historical 1981-2020 --future 2080-2099 -o fit.nc
-      mme project fit.nc -o posterior.nc
+      mme run models/ --obs observations/ --var tas --season DJF --domain arctic -o study
     """
 
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from mme.mimics.api import fit
     from mme.preprocess.api import ingest, inspect
     from mme.reports.api import report
+    from mme.study.api import run
+    from mme.study.difference import compare
     from mme.sweeps.api import sensitivity
     from mme.synthetic.api import sample
     from mme.validation.api import validate
@@ -27,6 +29,7 @@ __all__ = [
     "MmeWarning",
     "__version__",
     "budget",
+    "compare",
     "export",
     "fit",
     "ingest",
@@ -34,6 +37,7 @@ __all__ = [
     "plot",
     "project",
     "report",
+    "run",
     "sample",
     "save",
     "sensitivity",
@@ -44,6 +48,7 @@ __all__ = [
 # Loaded on first use, so that `mme --help` does not wait for numpy.
 _HOMES = {
     "budget": "mme.impacts.api",
+    "compare": "mme.study.difference",
     "export": "mme.exports.api",
     "fit": "mme.mimics.api",
     "ingest": "mme.preprocess.api",
@@ -51,6 +56,7 @@ _HOMES = {
     "plot": "mme.figures.api",
     "project": "mme.methods.api",
     "report": "mme.reports.api",
+    "run": "mme.study.api",
     "sample": "mme.synthetic.api",
     "save": "mme.formats.files",
     "sensitivity": "mme.sweeps.api",

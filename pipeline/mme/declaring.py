@@ -142,11 +142,16 @@ class Method(Entry):
         return import_module(next(self.takes[kind] for kind in mimic.gives if kind in self.takes))
 
 
+def is_given(value: Any) -> bool:
+    """An option that is left out is None, or empty if it is repeatable."""
+    return value is not None and not (isinstance(value, tuple | list) and not value)
+
+
 def check_options(given: Mapping[str, Any], chosen: Iterable[str], registry: Mapping[str, Entry]) -> None:
     """Refuse an option that nothing takes, and warn of one that the ``chosen`` entries ignore."""
     chosen = list(chosen)
     used = set().union(*(registry[name].option_names() for name in chosen))
-    for option in (name for name, value in given.items() if value is not None and name not in used):
+    for option in (name for name, value in given.items() if is_given(value) and name not in used):
         takers = [name for name, entry in registry.items() if option in entry.option_names()]
         if not takers:
             raise MmeError(f"There is no option {option!r}. The command's --help lists the options.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @click.command("fit", epilog=catalogue("Mimics", MIMICS.values()))
 @click.argument("ensemble")
-@fitting.options
+@fitting.options()
 @common.output("fit.nc")
 @common.group(
     common.seed, common.workers, common.chunk, common.shard, common.cache, common.quiet, common.config

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from mme.methods.registry import METHODS
+from mme.study import SET_BY_RUN
 from mme_cli.options import common, fitting
 from mme_cli.options.declared import options_of
 from mme_cli.steps import run_step
@@ -26,9 +27,12 @@ from mme_cli.steps import run_step
     help="What stands in for the observations, from the model's past.  [default: first-run]",
 )
 @click.option("--boxes", type=int, help="Boxes on which to score the slow methods.  [default: 200]")
+@click.option(
+    "--sample", type=int, metavar="BOXES", help="Score every method on a sample of the boxes.  [default: all]"
+)
 @click.option("--worlds", metavar="FILE", help="A second ensemble, whose models play reality instead.")
 @click.option("--worlds-covariate", metavar="FILE", help="With --covariate, that of the worlds.")
-@fitting.options
+@fitting.options(but=SET_BY_RUN)
 @options_of(METHODS.values())
 @common.output("skill.nc")
 @common.group(common.seed, common.workers, common.chunk, common.cache, common.quiet, common.config)

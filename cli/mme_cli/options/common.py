@@ -50,24 +50,29 @@ def _read_config(ctx: click.Context, _: click.Parameter, path: str | None) -> No
             raise MmeError(
                 f"{path}: put {name!r} under a table named after a command, such as [fit], or [cluster]."
             )
-    options = [
-        option for option in ctx.command.params if isinstance(option, click.Option) and option.expose_value
-    ]
+    known = [one for one in ctx.command.params if one.expose_value]
+    command = str(ctx.command.name)
+    options = [one for one in known if isinstance(one, click.Option) or command == "run"]
     by_flag = {flag.lstrip("-"): option for option in options for flag in option.opts}
+    # A study takes the options of its steps, but not the names of their files.
+    given = {
+        key: (name, value)
+        for name in (("ingest", "fit", "project", command) if command == "run" else (command,))
+        for key, value in tables.get(name, {}).items()
+        if name == command or key not in ("o", "output")
+    }
     defaults: dict[str, Any] = {}
-    for key, value in tables.get(ctx.command.name or "", {}).items():
+    for key, (name, value) in given.items():
         option = by_flag.get(key.replace("_", "-"))
         if option is None:
-            raise MmeError(
-                f"{path}: [{ctx.command.name}] has no option {key!r}. See `mme {ctx.command.name} --help`."
-            )
-        if option.multiple:
+            raise MmeError(f"{path}: [{name}] has no option {key!r}. See `mme {command} --help`.")
+        if option.multiple or option.nargs == -1:
             value = value if isinstance(value, list) else [value]
         elif isinstance(value, list):
             value = ("-" if option.metavar == "A-B" else ",").join(map(str, value))
         defaults[str(option.name)] = value
     ctx.default_map = defaults
-    ctx.meta["cluster"] = tables.get("cluster", {})
+    ctx.meta.update(cluster=tables.get("cluster", {}), config=path)
 
 
 def _hush(ctx: click.Context, _: click.Parameter, quiet: bool) -> bool:

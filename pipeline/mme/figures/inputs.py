@@ -5,14 +5,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from mme.errors import MmeError
 from mme.figures.places import At
 from mme.formats.files import kind_of, name_of, open_file
 from mme.formats.paths import PathLike, check_writable
-from mme.formats.space import space_dims
+from mme.formats.space import same_space, space_dims
 from mme.methods.output.older import up_to_date
 
 KINDS = ("posterior", "skill", "budget", "sensitivity", "simulation", "fit", "ensemble")
@@ -69,12 +68,6 @@ def _in_order(dataset: xr.Dataset) -> xr.Dataset:
         if set(dims) <= set(variable.dims) and variable.dims[-len(dims) :] != dims:
             ordered[name] = variable.transpose(..., *dims)
     return ordered
-
-
-def same_space(first: xr.Dataset, second: xr.Dataset) -> bool:
-    return first["cell_area"].sizes == second["cell_area"].sizes and all(
-        np.array_equal(first[dim].values, second[dim].values) for dim in space_dims(first)
-    )
 
 
 def mismatch(first: xr.Dataset, second: xr.Dataset, *, periods: bool = True) -> str:

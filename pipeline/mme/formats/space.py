@@ -79,3 +79,13 @@ def latlon_space(latitude_edges: Array, longitude_edges: Array) -> xr.Dataset:
     area = np.outer(np.diff(np.sin(np.radians(latitude_edges))), np.diff(np.radians(longitude_edges)))
     space["cell_area"] = (("lat", "lon"), area * EARTH_RADIUS**2, dict(AREA_ATTRIBUTES))
     return space
+
+
+def same_space(first: xr.Dataset, second: xr.Dataset) -> bool:
+    dims = space_dims(first)
+    if dims != space_dims(second) or first["cell_area"].shape != second["cell_area"].shape:
+        return False
+    pairs = ((first[dim].values, second[dim].values) for dim in dims)
+    return all(
+        np.allclose(a, b, rtol=0, atol=1e-4) if a.dtype.kind == "f" else (a == b).all() for a, b in pairs
+    )

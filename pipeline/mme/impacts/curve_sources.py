@@ -17,7 +17,11 @@ from mme.methods.output.request import Request
 
 def plan(fit: xr.Dataset, options: CoexchangeableOptions) -> Job:
     job = curves.plan(fit, options, Request())
-    kernel = partial(_sources, kernel=job.kernel, per_run=float(np.mean(1 / np.bincount(run_models(fit)))))
+    kernel = partial(
+        _sources,
+        kernel=job.kernel,
+        per_run=float(np.mean(1 / np.unique(run_models(fit), return_counts=True)[1])),
+    )
     return replace(
         job,
         kernel=kernel,

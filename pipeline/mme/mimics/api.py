@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mme.checks import Period, PeriodLike, check_choice, check_count, flag, parse_period
-from mme.declaring import Mimic, Options, check_options
+from mme.declaring import Mimic, Options, check_options, is_given
 from mme.diagnostics.faults import review_runs
 from mme.diagnostics.misfit import review_residuals
 from mme.errors import MmeError, collect_notes, listing, warn
@@ -98,7 +98,7 @@ def fit(
 
 def default_mimic(ensemble: xr.Dataset, options: Mapping[str, Any]) -> str:
     for mimic in MIMICS.values():
-        if any(options.get(name) is not None for name in mimic.implied_by):
+        if any(is_given(options.get(name)) for name in mimic.implied_by):
             return mimic.name
     if holds_period_means(ensemble):
         return "mean"
@@ -202,7 +202,7 @@ def review_fit(fitted: xr.Dataset) -> None:
         .any(space_dims(fitted))
         .compute(scheduler="synchronous")
     )
-    used = np.ones(fitted.sizes["model"], dtype=bool)
+    used = np.isin(fitted["model"].values, fitted["run_model"].values)
     for period, has_data in zip(
         (periods.historical, periods.future), means["run_mean"].values.T, strict=True
     ):

@@ -38,6 +38,7 @@ def validate(
     leave_out: str | None = None,
     given: str | None = None,
     boxes: int | None = None,
+    sample: int | None = None,
     bounds: BoundsLike | None = None,
     worlds: Source | None = None,
     worlds_covariate: Source | None = None,
@@ -69,6 +70,7 @@ def validate(
         boxes,
         seed,
         bounds=bounds,
+        sample=sample,
         worlds=worlds,
         worlds_covariate=worlds_covariate,
         **options,
@@ -125,7 +127,7 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
     chosen |= {"historical": str(periods.historical), "future": str(periods.future)}
     chosen |= {
         name: getattr(settings, name)
-        for name in ("leave_out", "given", "boxes", "worlds", "worlds_covariate")
+        for name in ("leave_out", "given", "boxes", "sample", "worlds", "worlds_covariate")
     }
     return stamp(
         skill,
@@ -168,13 +170,15 @@ def _trials(
     every = np.arange(means[0]["cell_area"].size)
     changes = means[0]["estimate"].values[:, 1].reshape(-1, every.size)
     with_data = every[np.isfinite(changes).any(axis=0)]
-    subset = np.sort(np.random.default_rng(settings.fit.seed).permutation(with_data)[: settings.boxes])
-    groups: dict[tuple[str, bool], list[str]] = {}
+    order = np.random.default_rng(settings.fit.seed).permutation(with_data)
+    groups: dict[tuple[str, int], list[str]] = {}
     for method, mimic in mimics.items():
-        groups.setdefault((mimic, is_costly(method, mimic) and len(subset) < every.size), []).append(method)
+        most = min(settings.sample or every.size, settings.boxes if is_costly(method, mimic) else every.size)
+        groups.setdefault((mimic, most), []).append(method)
     trials = []
-    for (mimic, partly), methods in groups.items():
-        boxes, count = subset if partly else every, max(METHODS[method].fits for method in methods)
+    for (mimic, most), methods in groups.items():
+        boxes = every if most == every.size else np.sort(order[:most])
+        count = max(METHODS[method].fits for method in methods)
         cut = tuple(select_boxes(ensemble, boxes) for ensemble in ensembles[:count])
         truths = tuple(select_boxes(one, boxes)["estimate"] for one in means[:count])
         trials.append(Trial(mimic, tuple(methods), boxes, cut, truths))

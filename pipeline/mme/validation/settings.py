@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from mme.checks import PeriodLike, check_choice, check_count, flag
-from mme.declaring import check_options
+from mme.declaring import check_options, is_given
 from mme.errors import MmeError
 from mme.formats.bounds import BoundsLike
 from mme.formats.files import Source
@@ -32,13 +32,20 @@ class ValidateSettings:
     options: Mapping[str, Any] = field(default_factory=dict)
     worlds: Source | None = None
     worlds_covariate: Source | None = None
+    sample: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("leave_out", self.leave_out, LEAVE_OUT)
         check_choice("given", self.given, GIVEN)
         check_count("boxes", self.boxes)
+        if self.sample is not None:
+            check_count("sample", self.sample)
         if self.worlds is None and self.worlds_covariate is not None:
             raise MmeError("--worlds-covariate needs --worlds.")
+        if self.options.keys() & {"share_with", "share_covariate"}:
+            raise MmeError(
+                "validate tests one scenario at a time. Leave out --share-with and its covariates."
+            )
         for method in self.methods:
             check_choice("method", method, METHODS)
             METHODS[method].options(self.options)
@@ -57,6 +64,7 @@ class ValidateSettings:
         bounds: BoundsLike | None = None,
         worlds: Source | None = None,
         worlds_covariate: Source | None = None,
+        sample: int | None = None,
         **options: Any,
     ) -> "ValidateSettings":
         listed = method if isinstance(method, str) else ",".join(method or ())
@@ -66,9 +74,10 @@ class ValidateSettings:
             leave_out or LEAVE_OUT[0],
             given or GIVEN[0],
             _USUAL_BOXES if boxes is None else boxes,
-            {name: value for name, value in options.items() if value is not None},
+            {name: value for name, value in options.items() if is_given(value)},
             worlds,
             worlds_covariate,
+            sample,
         )
 
     def mimics(self, ensembles: Sequence[xr.Dataset]) -> dict[str, str]:

@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from mme.arrays import Array
 from mme.figures.charts.relationship import describe_place, model_means
-from mme.figures.inputs import Inputs, same_space
+from mme.figures.inputs import Inputs
 from mme.figures.places import Place, find_place, with_values
 from mme.figures.style import INK, add_legend, colour_of, mark_zero, new_figure
 from mme.figures.words import subject_of, units_of, units_text, with_units
+from mme.formats.space import same_space
 
 _LEVELS = (0.5, 0.75, 0.9)
 

@@ -75,6 +75,11 @@ def setting_of(
         (years >= baseline.first) & (years <= baseline.last),
         np.eye(fit.sizes["model"]) if kinship is None else kinship,
     )
+    if "shared_knots" in fit.attrs:
+        shared, future = setting.basis[:, : fit.attrs["shared_knots"]], Periods.of(fit).future
+        past = shared[setting.baseline].mean(axis=0)
+        later = shared[(years >= future.first) & (years <= future.last)].mean(axis=0)
+        setting = replace(setting, shared=np.column_stack([past, later - past]))
     if not isinstance(options, CoexchangeableOptions):
         return setting
     warn_of_few_families(fit, options)

@@ -8,6 +8,7 @@ from scipy import special
 from mme.arrays import Array, Results, apply, masked_mean, transposed
 from mme.declaring import LEAST_MODELS
 from mme.formats.status import Status, first_fault
+from mme.methods.curves.borrowing import borrow
 from mme.methods.curves.conditioning import Prior, Weights, condition, condition_on_level, square_root
 from mme.methods.curves.crossing import crossing
 from mme.methods.curves.evidence import Evidence, shocks
@@ -32,6 +33,8 @@ class Setting:
     """The start and the stop of the steps that any box observed."""
     covariate: Evidence | None = None
     """For one box, with its shocks on the box's observed years first."""
+    shared: Array | None = None
+    """The weights (knot, 2) of the two descriptors on the knots that scenarios share, if any do."""
 
 
 def project_boxes(
@@ -48,12 +51,13 @@ def project_boxes(
     *,
     setting: Setting,
 ) -> Results:
-    present, window, persistence = (
-        np.isfinite(estimate[..., 1]),
-        slice(*setting.observed),
-        autocorrelation[:, 0],
-    )
-    prior = Prior.of(present, setting.kinship, setting.kappa)
+    present, window = np.isfinite(estimate[..., 1]), slice(*setting.observed)
+    persistence, counted = autocorrelation[:, 0], present
+    if setting.shared is not None:
+        counted = np.isfinite(departure[..., 0])
+    prior = Prior.of(counted, setting.kinship, setting.kappa)
+    if setting.shared is not None:
+        estimate, departure = borrow(estimate, departure, prior.weights, setting.shared, setting.outlook)
     record, curves = (observed_series - ensemble_curve)[:, window], departure @ setting.basis[window].T
     series = [Evidence.of(record, curves, observed_error[:, window], weather_sd, persistence)]
     if setting.covariate is not None:

@@ -9,8 +9,7 @@ from mme.arrays import Array, Results, masked_mean
 from mme.formats.status import Status, first_fault
 from mme.mimics.extremes.law import FUTURE_MISFIT, OWN, SHAPE, Law
 from mme.mimics.extremes.models import REGULAR_SHAPE, fit_laws, misfits
-from mme.mimics.smooth.curves import mean_by_model
-from mme.mimics.smooth.guide import run_models
+from mme.mimics.smooth.curves import mean_by_model, run_models
 from mme.mimics.smooth.kernel import period_mean
 from mme.mimics.smooth.record import LEAST_YEARS, merge_products
 from mme.mimics.smooth.span import Span

@@ -30,6 +30,12 @@ class SmoothOptions(RecordOptions):
     warming_level: float | None = Option(
         "In place of --future: when the covariate is this far above 1850-1900.", "X", check_positive
     ).default(None)
+    share_with: Any = Option(
+        "The ensemble of another scenario, to share one past and one constraint with.",
+        "FILE",
+        repeatable=True,
+    ).default(())
+    share_covariate: Any = Option("The covariate of such a scenario.", "FILE", repeatable=True).default(())
 
 
 SMOOTH = Mimic(
@@ -43,6 +49,6 @@ SMOOTH = Mimic(
     checks=f"{__name__}.checking",
     gives=(CURVES, CHANGES),
     needs_level=False,
-    implied_by=("covariate", "observed", "warming_level"),
+    implied_by=("covariate", "observed", "warming_level", "share_with"),
     replaces_future="warming_level",
 )

@@ -24,7 +24,7 @@ def add_checks(job: Job, ensemble: xr.Dataset, options: Options, periods: Period
     kernel = partial(
         _checked,
         kernel=job.kernel,
-        kept=np.isin(ensemble["model"].values, job.constants["model"].values),
+        kept=np.isin(ensemble["model"].values, job.constants["run_model"].values),
         steps=steps,
         seen=seen,
         runs=Checker.of([basis[steps].T], [steps], ar1=True),

@@ -31,6 +31,11 @@ def mean_by_model(runs: Array, membership: Array) -> tuple[Array, Array]:
     return membership @ np.where(present, runs, 0.0) / np.where(count > 0, count, np.nan), count
 
 
+def run_models(membership: Array) -> Array:
+    """The model of each run, or -1."""
+    return np.where(membership.any(axis=0), membership.argmax(axis=0), -1)
+
+
 def fit_curves(means: Array, count: Array, splines: Splines, volcanoes: Array | None = None) -> Curves:
     """From the models' means (box, model, time), which count for as many runs as made them.
 

@@ -1,6 +1,7 @@
 """The covariate's own curves and record, which every box shares, and the years of a warming level."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,8 @@ from mme.checks import Period
 from mme.errors import MmeError, listing, warn
 from mme.formats.files import name_of
 from mme.mimics.covariate import matched_runs
-from mme.mimics.smooth.curves import fit_curves, mean_by_model, noise_of, weather_of
+from mme.mimics.smooth.branches import Branches, fit_runs
+from mme.mimics.smooth.curves import noise_of
 from mme.mimics.smooth.record import Record, merge_products
 from mme.mimics.smooth.span import LEAST_YEARS, Span, anomaly_mask
 
@@ -42,8 +44,24 @@ class Guide:
         span: Span,
         observed: Period | None,
     ) -> "Guide":
-        series, exact = matched_runs(ensemble, covariate)
-        year, name = covariate["year"].values, name_of(covariate)
+        return cls.of_scenarios([(ensemble, covariate)], Branches(membership[None]), span, observed)
+
+    @classmethod
+    def of_scenarios(
+        cls,
+        pairs: Sequence[tuple[xr.Dataset, xr.Dataset]],
+        branches: Branches,
+        span: Span,
+        observed: Period | None,
+    ) -> "Guide":
+        """From each scenario's ensemble and covariate. The first gives the years and the observations."""
+        (ensemble, covariate), membership = pairs[0], branches.pooled
+        year, name = covariate["year"].values, name_of(pairs[branches.own][1])
+        found = [matched_runs(*pair) for pair in pairs]
+        exact = np.concatenate([one[1] for one in found])
+        series = np.vstack(
+            [_on(year, one[0], pair[1]["year"].values) for one, pair in zip(found, pairs, strict=True)]
+        )
         by_model = membership @ np.isfinite(series) > 0
         matched = by_model.sum(axis=1) >= LEAST_YEARS
         if 2 * matched.sum() < len(matched):
@@ -55,12 +73,15 @@ class Guide:
         usual = (2 * by_model.sum(axis=0) >= matched.sum()) & (year <= span.years[-1])
         if usual.sum() < LEAST_YEARS:
             raise MmeError(f"{name} has too few years before {span.years[-1]} to serve as a covariate.")
-        own, membership = Span.of(year, usual, span.periods, observed), membership * matched[:, None]
-        runs = own.place(series[None, :, np.isin(year, own.years)])
-        means, count = mean_by_model(runs, membership)
-        fitted = fit_curves(means, count, own.splines)
-        curves = fitted.of_models(own.splines.basis)
-        weather = weather_of(runs, curves, run_models(membership))
+        own = replace(Span.of(year, usual, span.periods, observed), fork=span.fork)
+        if own.fork is not None and not own.years[0] <= own.fork < own.years[-1] - LEAST_YEARS // 2:
+            raise MmeError(f"{name} must reach from before {own.fork} to well after it, as the scenarios do.")
+        branches = branches._replace(membership=branches.membership * matched[:, None])
+        runs, membership = own.place(series[None, :, np.isin(year, own.years)]), branches.pooled
+        fitted, means, weather = fit_runs(runs, branches, own)
+        # A model that did not run the scenario still shows its past.
+        departure = np.where(np.isnan(fitted.departure[..., :1]), np.nan, np.nan_to_num(fitted.departure))
+        curves = fitted._replace(departure=departure).of_models(own.basis)
         # A mean over runs has less weather than a run, so it serves only where no run matches.
         variance, persistence = noise_of(weather[..., own.past], membership * (exact | ~exact.any()))
         products, stated = (
@@ -71,14 +92,12 @@ class Guide:
             products, stated, anomaly_mask(covariate), fitted.ensemble, variance, persistence
         )
         weather = np.where(exact[:, None], weather[0], np.nan)
-        return cls(
-            name, own.years, curves[0], count[0] > 0, fitted.volcanoes[0], weather, persistence[0], record
-        )
+        present = np.isfinite(means[0])
+        return cls(name, own.years, curves[0], present, fitted.volcanoes[0], weather, persistence[0], record)
 
     def on(self, years: Array, values: Array) -> Array:
         """``values`` (..., year) on other years; NaN where it has none."""
-        inside = (years >= self.years[0]) & (years <= self.years[-1])
-        return np.where(inside, values[..., np.clip(years - self.years[0], 0, len(self.years) - 1)], np.nan)
+        return _on(years, values, self.years)
 
     def years_reaching(self, level: float) -> Array:
         """When each model's curve is first ``level`` above its pre-industrial mean; NaN if never."""
@@ -122,6 +141,6 @@ class Guide:
         )
 
 
-def run_models(membership: Array) -> Array:
-    """The model of each run, or -1."""
-    return np.where(membership.any(axis=0), membership.argmax(axis=0), -1)
+def _on(years: Array, values: Array, own: Array) -> Array:
+    step = np.minimum(np.searchsorted(own, years), len(own) - 1)
+    return np.where(own[step] == years, values[..., step], np.nan)

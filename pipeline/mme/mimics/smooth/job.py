@@ -12,62 +12,65 @@ from mme.errors import MmeError, listing, warn
 from mme.execution.job import STATUS, Field, Job
 from mme.formats.ensemble import labels, observed_or_missing
 from mme.formats.files import name_of
-from mme.formats.fit import Periods, descriptor_coords, sources
+from mme.formats.fit import Periods, descriptor_coords
 from mme.formats.timeline import Timeline
-from mme.mimics.covariate import open_covariate
-from mme.mimics.periods import require_series, steps_with_data
+from mme.mimics.periods import steps_with_data
 from mme.mimics.smooth import SmoothOptions
 from mme.mimics.smooth.guide import Guide
 from mme.mimics.smooth.kernel import SAMPLES, Design, fit_boxes
-from mme.mimics.smooth.span import Span, anomaly_mask, choose_span
+from mme.mimics.smooth.scenarios import Scenarios
+from mme.mimics.smooth.span import Span, anomaly_mask
 
 _OUTLOOK = 20
 """Years: the end of the record, and the window that stands for a warming level."""
 
 
 def plan(ensemble: xr.Dataset, options: SmoothOptions, periods: Periods) -> Job:
-    require_series(ensemble, periods, "smooth", monthly=False, years=1)
-    span, models = choose_span(ensemble, periods, options.observed_years)
-    membership = (np.array(models)[:, None] == ensemble["model"].values.astype(str)).astype(float)
+    scenarios = Scenarios.open(ensemble, options, periods)
+    every, models, first = scenarios.every, scenarios.models, scenarios.every[0].ensemble
+    span = scenarios.span.for_steps(first["year"].values)
+    runs = {
+        "simulated" if one.ensemble is ensemble else f"shared_{n}": one.ensemble
+        for n, one in enumerate(every)
+    }
+    steps = {name: span.for_steps(one["year"].values) for name, one in runs.items()}
     future = np.tile(span.mean_over(periods.future), (len(models), 1))
-    design = Design(span, membership, future, anomaly_mask(ensemble), "observed" in ensemble)
-    kept, extra = np.ones(len(models), dtype=bool), xr.Dataset()
+    design = Design(span, scenarios.branches(), steps, future, anomaly_mask(first), "observed" in first)
+    covariate, extra = every[scenarios.own].covariate, xr.Dataset()
 
-    if options.covariate is not None:
-        covariate = open_covariate(options.covariate, ensemble)
-        guide = Guide.of(ensemble, covariate, membership, span, options.observed_years)
+    if covariate is not None or options.warming_level is not None:
+        pairs = [(own, _as_own_covariate(own) if other is None else other) for own, other, _ in every]
+        guide = Guide.of_scenarios(pairs, design.branches, span, options.observed_years)
+    if covariate is not None:
         volcanoes, weather = (guide.on(span.years, one) for one in (guide.volcanoes, guide.weather))
         design = replace(design, volcanoes=np.nan_to_num(volcanoes), covariate_weather=weather)
         if "observed" in ensemble and np.isnan(guide.record.series).all():
             warn(f"{guide.name} has no observations in these years, so it cannot constrain the result.")
-    if options.warming_level is None:
-        if options.covariate is not None:
+        if options.warming_level is None:
             guide.name_unmatched(models)
-    else:
-        if options.covariate is None:
-            guide = Guide.of(ensemble, _as_own_covariate(ensemble), membership, span, options.observed_years)
+    kept = np.ones(len(models), dtype=bool)
+    if options.warming_level is not None:
         design, kept, extra = _at_level(design, guide, options.warming_level, models)
-    if options.covariate is not None:
+    if covariate is not None:
         extra = extra.merge(guide.to_dataset(kept, covariate.attrs["variable_units"]))
         extra.attrs["covariate"] = covariate.attrs["variable_long_name"]
         extra.attrs["observed_covariate"] = int(np.isfinite(guide.record.series).any())
 
-    constants = _constants(ensemble, design).merge(extra)
+    constants = _constants(ensemble, design.span).merge(scenarios.sources(design.branches)).merge(extra)
     constants.attrs = {
-        "models_used": int(kept.sum()),
-        "observed_years": observed_years(ensemble, span),
+        "models_used": len(set(constants["run_model"].values)),
+        "observed_years": observed_years(first, span),
+        **scenarios.attributes(),
         **extra.attrs,
     }
+    inputs = {name: span.cut(one["simulated"], one["year"].values) for name, one in runs.items()}
     return Job(
         partial(fit_boxes, design=design),
-        {
-            "simulated": span.cut(ensemble["simulated"], ensemble["year"].values),
-            **span.observations(ensemble),
-        },
+        inputs | span.observations(first),
         _fields(ensemble.attrs["variable_units"]),
         constants,
-        sizes={"knot": span.splines.basis.shape[1], "sample": SAMPLES},
-        seconds_per_box=1e-7 * ensemble.sizes["run"] * len(span.years),
+        sizes={"sample": SAMPLES},
+        seconds_per_box=1e-7 * design.branches.membership.shape[2] * len(span.years),
     )
 
 
@@ -97,19 +100,22 @@ def _at_level(
 ) -> tuple[Design, Array, xr.Dataset]:
     """Each model's future is its curve in the year when its covariate reaches the level."""
     span, year = design.span, guide.years_reaching(level)
-    kept = (year >= span.years[0]) & (year <= span.years[-1])
+    year[(year < span.years[0]) | (year > span.years[-1])] = np.nan
+    kept, ran = np.isfinite(year), design.branches.membership[design.branches.own].any(axis=1)
     if not kept.any():
         raise MmeError(
             f"No model reaches --warming-level {level:g} in {span.years[0]}-{span.years[-1]}. "
             "Choose another level, or a warmer scenario."
         )
-    if not kept.all():
+    if (ran & ~kept).any():
         warn(
             f"Left out, since {guide.name} does not show them reaching {level:g} degrees in "
-            f"{span.years[0]}-{span.years[-1]}: {listing(np.array(models)[~kept])}."
+            f"{span.years[0]}-{span.years[-1]}: {listing(np.array(models)[ran & ~kept])}."
         )
     last = int(np.clip(np.median(year[kept]) + _OUTLOOK / 2, span.years[0] + _OUTLOOK - 1, span.years[-1]))
     window = Period(last - _OUTLOOK + 1, last)
+    # The past that scenarios share has all their models.
+    kept |= span.fork is not None
     title = {"long_name": "year in which the covariate reaches the warming level", "units": "1"}
     extra = xr.Dataset(
         {"warming_year": ("model", year[kept], title)},
@@ -118,20 +124,19 @@ def _at_level(
     design = replace(
         design,
         span=replace(span, periods=replace(span.periods, future=window)),
-        membership=design.membership[kept],
+        branches=design.branches._replace(membership=design.branches.membership[:, kept]),
         future=np.maximum(1 - np.abs(span.years - year[kept, None]), 0),
     )
     return design, kept, extra
 
 
-def _constants(ensemble: xr.Dataset, design: Design) -> xr.Dataset:
-    span, basis = design.span, design.span.splines.basis
-    constants = sources(ensemble.isel(run=design.membership.any(axis=0)))
-    constants = constants.merge(descriptor_coords({"mean": ensemble.attrs["variable_units"]}))
+def _constants(ensemble: xr.Dataset, span: Span) -> xr.Dataset:
+    constants, basis = descriptor_coords({"mean": ensemble.attrs["variable_units"]}), span.basis
     constants = constants.merge(Timeline.of_years(span.years, ensemble.attrs["season"]).to_dataset())
     for dim in ("observed_descriptor", "observed_descriptor_2"):
         constants.coords[dim] = labels(dim, ["mean"], "historical descriptor")
     outlook = basis[-_OUTLOOK:].mean(axis=0) - basis[span.past].mean(axis=0)
+    outlook[span.splines.basis.shape[1] :] = 0
     constants["basis"] = (("time", "knot"), basis, {"long_name": "spline basis", "units": "1"})
     constants["outlook"] = ("knot", outlook, {"long_name": "weights of the change by the end", "units": "1"})
     return constants

@@ -1,13 +1,14 @@
 """The smooth mimic's work on a batch of boxes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from mme.arrays import Array, Results, masked_mean
 from mme.formats.status import Status, first_fault
-from mme.mimics.smooth.curves import fit_curves, mean_by_model, noise_of, pooled, weather_of
-from mme.mimics.smooth.guide import run_models
+from mme.mimics.smooth.branches import Branches, fit_runs
+from mme.mimics.smooth.curves import noise_of, pooled, run_models
 from mme.mimics.smooth.record import merge_products
 from mme.mimics.smooth.span import Span
 
@@ -20,8 +21,9 @@ class Design:
     """What is the same in every box."""
 
     span: Span
-    membership: Array
-    """Shape (model, run)."""
+    branches: Branches
+    steps: Mapping[str, Span]
+    """For each scenario in turn, the name of its input and where its steps lie."""
     future: Array
     """The weights of the years in each model's future climate, shape (model, time)."""
     is_anomaly: Array
@@ -31,15 +33,13 @@ class Design:
     """Shape (run, time)."""
 
 
-def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Design) -> Results:
-    """From runs (box, run, step), and products and their stated errors (box, product, step)."""
-    span, membership = design.span, design.membership
-    runs, run_model = span.place(simulated), run_models(membership)
-    means, count = mean_by_model(runs, membership)
-    means[~span.covered_by(count > 0)] = np.nan
-    fitted = fit_curves(means, count, span.splines, design.volcanoes)
-    curves = fitted.of_models(span.splines.basis)
-    weather = weather_of(runs, curves, run_model)
+def fit_boxes(observed: Array, stated: Array, *, design: Design, **simulated: Array) -> Results:
+    """From each scenario's runs (box, run, step), and products and their errors (box, product, step)."""
+    span, branches = design.span, design.branches
+    membership, own = branches.pooled, branches.membership[branches.own]
+    runs = np.concatenate([steps.place(simulated[name]) for name, steps in design.steps.items()], axis=1)
+    fitted, means, weather = fit_runs(runs, branches, span, design.volcanoes, whole=True)
+    curves, run_model = fitted.of_models(span.basis), run_models(own)
 
     periods, past = [span.steps_of(one) for one in (span.periods.historical, span.periods.future)], span.past
     variance, persistence = noise_of(weather[..., past], membership)
@@ -53,7 +53,9 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
 
     historical = curves[..., periods[0]].mean(axis=2)
     estimate = np.stack([historical, (curves * design.future).sum(axis=2) - historical], axis=-1)
-    yearly = np.stack([noise_of(weather[..., inside], membership)[0] for inside in periods], axis=1)
+    yearly = np.column_stack(
+        [noise_of(weather[..., periods[0]], membership)[0], noise_of(weather[..., periods[1]], own)[0]]
+    )
     lengths = np.array([inside.stop - inside.start for inside in periods])
     internal = yearly * _variance_of_mean(persistence[:, None], lengths)
     observed_mean = np.where(np.isnan(record.level_error), np.nan, period_mean(record.series, periods[0]))
@@ -61,6 +63,9 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     run_mean = np.cumsum(estimate, axis=2)[:, run_model] + np.stack(
         [period_mean(weather, inside) for inside in periods], axis=-1
     )
+    constant = np.nanmax(means, axis=(1, 2), initial=-np.inf) == np.nanmin(means, axis=(1, 2), initial=np.inf)
+    # What is left of the models' spread there is rounding error.
+    estimate[constant] = np.nan
     return {
         "estimate": estimate,
         "run_mean": run_mean[:, run_model >= 0],
@@ -81,11 +86,7 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
         "weather_sample": _samples(weather, membership),
         "status": first_fault(
             (~used.any(axis=1), Status.NO_DATA),
-            (
-                np.nanmax(means, axis=(1, 2), initial=-np.inf)
-                == np.nanmin(means, axis=(1, 2), initial=np.inf),
-                Status.NO_VARIANCE,
-            ),
+            (constant, Status.NO_VARIANCE),
             (
                 design.expect_observations & (np.isfinite(record.series).sum(axis=1) == 0),
                 Status.NO_OBSERVATIONS,

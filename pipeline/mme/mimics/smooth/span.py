@@ -1,6 +1,6 @@
 """Which years and which models the curves cover. The periods sway neither more than they must."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,8 @@ class Span:
     periods: Periods
     observed: Array
     """The years whose observations may be used."""
+    fork: int | None = None
+    """The last year that several scenarios share."""
 
     @classmethod
     def of(cls, year: Array, usual: Array, periods: Periods, observed: Period | None) -> "Span":
@@ -42,6 +44,16 @@ class Span:
     @cached_property
     def splines(self) -> Splines:
         return Splines.over(len(self.years), self.with_data)
+
+    @cached_property
+    def branch(self) -> Splines:
+        """What a scenario adds to the shared curve."""
+        return Splines.after(len(self.years), int((self.years <= self.fork).sum()))
+
+    @cached_property
+    def basis(self) -> Array:
+        """The shared functions, then any of the scenario's own."""
+        return self.splines.basis if self.fork is None else np.hstack([self.splines.basis, self.branch.basis])
 
     @property
     def past(self) -> slice:
@@ -60,6 +72,12 @@ class Span:
         """A field's steps within the span."""
         within = slice(*np.searchsorted(year, [self.years[0], self.years[-1] + 1]))
         return field.isel(time=within)
+
+    def for_steps(self, year: Array) -> "Span":
+        """The same years, for an ensemble with other gaps."""
+        return replace(
+            self, position=year[(year >= self.years[0]) & (year <= self.years[-1])] - self.years[0]
+        )
 
     def place(self, values: Array) -> Array:
         """Those steps (..., step) on the consecutive years."""

@@ -14,7 +14,7 @@ _FLAT_BEYOND, _FLAT_WITHIN = 1.0, 0.05
 @dataclass(frozen=True, eq=False)
 class Splines:
     basis: Array
-    """Shape (time, knot). Each row sums to one."""
+    """Shape (time, knot)."""
     slopes: Array
     """The basis's slope, scaled so that its squares over one knot's years add up as one value would."""
 
@@ -25,6 +25,13 @@ class Splines:
         distance = np.abs(np.linspace(0, segments, steps)[:, None] - np.arange(-1, segments + 2))
         basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
         return cls(basis, np.gradient(basis, axis=0) * np.sqrt(steps / segments))
+
+    @classmethod
+    def after(cls, steps: int, shared: int) -> "Splines":
+        """Curves that are zero in the first ``shared`` steps, with a degree of freedom for 25 years."""
+        own = cls.over(steps - shared + 1, steps - shared - _YEARS_A_KNOT // 2)
+        parts = (own.basis - own.basis[0], own.slopes)
+        return cls(*(np.pad(part[1:, 1:], ((shared, 0), (0, 0))) for part in parts))
 
     def fit(self, values: Array, weights: Array) -> Array:
         """Weighted least squares on series (box, series, time), giving (box, series, knot)."""

@@ -1,6 +1,8 @@
 """Scanning many files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,8 +20,29 @@ _SECONDS_A_FILE = 0.008
 _FILES_A_CALL = 40
 
 
+_scans: ContextVar[dict[Any, Scan] | None] = ContextVar("scans", default=None)
+
+
+@contextmanager
+def scanning_once() -> Iterator[None]:
+    """Let the ingests inside the block share what the headers say."""
+    token = _scans.set({})
+    try:
+        yield
+    finally:
+        _scans.reset(token)
+
+
 def scan_paths(paths: Sequence[str], request: Request, execution: Execution) -> Scan:
     """Pass the holdings to `naming.relate` once all that belong together are known."""
+    if (scans := _scans.get()) is None:
+        return _scan(paths, request, execution)
+    if (key := (*paths, request)) not in scans:
+        scans[key] = _scan(paths, request, execution)
+    return Scan(*map(list, vars(scans[key]).values()))
+
+
+def _scan(paths: Sequence[str], request: Request, execution: Execution) -> Scan:
     files, passed_over = find_files(paths)
     scan = Scan()
     scan.add(passed_over)

@@ -14,7 +14,7 @@ from mme.execution.job import Job, box_numbers
 from mme.formats.ensemble import labels
 from mme.formats.files import name_of
 from mme.formats.fit import Periods, has_observations
-from mme.formats.space import space_dims
+from mme.formats.space import same_space
 from mme.formats.status import Status
 from mme.methods.gaussian.noise import with_shared_error
 from mme.methods.output.request import Request
@@ -124,22 +124,12 @@ def _check_pair(temperature: xr.Dataset, precipitation: xr.Dataset) -> None:
             raise MmeError(
                 f"{names} differ in their {attribute.replace('_', ' ')}: {first} and {second}. {option}"
             )
-    if not _same_space(*fits):
+    if not same_space(*fits):
         raise MmeError(
             f"{names} are not on the same boxes. Ingest both with the same --domain, --grid and --regions."
         )
     if len(set(both("season"))) > 1:
         warn(f"{names} are of different seasons: {' and '.join(both('season'))}.")
-
-
-def _same_space(first: xr.Dataset, second: xr.Dataset) -> bool:
-    dims = space_dims(first)
-    if dims != space_dims(second) or first["cell_area"].shape != second["cell_area"].shape:
-        return False
-    pairs = ((first[dim].values, second[dim].values) for dim in dims)
-    return all(
-        np.allclose(a, b, rtol=0, atol=1e-4) if a.dtype.kind == "f" else (a == b).all() for a, b in pairs
-    )
 
 
 def _common_models(temperature: xr.Dataset, precipitation: xr.Dataset) -> list[str]:
