@@ -44,7 +44,7 @@ def texts(figure):
 
 def joint_posterior():
     """The fields of rea-bivariate with known values, without the cost of its sampler."""
-    posterior = study((2,)).posterior.copy()
+    posterior = study((2,)).posterior.drop_vars("loading")
     values = {"change_correlation": -0.6, "new_model_change_correlation": 0.0}
     for stem, mean, sd in (
         ("precipitation_change_percent", -10, 4),

@@ -115,7 +115,9 @@ def test_a_failed_write_keeps_the_old_figure(tmp_path, monkeypatch):
 
 
 def test_the_help_names_every_figure(run):
-    assert set(catalogue.FIGURES) <= set(re.findall(r"\w+", run("plot", "--help").output))
+    assert set(catalogue.FIGURES) <= set(
+        re.findall(r"[\w-]+", re.sub(r"-\n\s+", "-", run("plot", "--help").output))
+    )
 
 
 def test_real_arctic_warming_peaks_over_the_barents_sea(arctic):

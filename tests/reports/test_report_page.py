@@ -153,7 +153,7 @@ def test_any_mix_of_files_is_sorted_into_studies(words_only):
     read = words_only(*study(), rain.posterior, skill_of(), joint_posterior(), rain.ensemble, at="r1")
     assert len(read.named("article")) == 3
     assert [figure["class"] for figure in read.named("figure")] == [
-        *("change", "relationship", "fan", "models", "residuals", "skill", "calibration"),
+        *("change", "relationship", "fan", "worlds", "models", "residuals", "skill", "calibration"),
         *("change", "density", "fan"),
         *("change", "density", "joint"),
     ]

@@ -12,9 +12,9 @@ from mme_cli.options import common, showing
 @click.option(
     "--figure",
     metavar="NAME",
-    help="change, density, relationship, fan, joint, budget, models, skill, calibration, "
-    "simulation, residuals, sensitivity, trace or weights.  "
-    "[default: the one that suits the files]",
+    help="change, plume, crossing, density, relationship, fan, joint, hot-and-dry, reliability, worlds, "
+    "budget, simulation, models, skill, calibration, residuals, sensitivity, trace or weights. "
+    " [default: the one that suits the files]",
 )
 @showing.at
 @click.option("--field", metavar="VARIABLE", help="Map this variable of the files.")
@@ -26,13 +26,14 @@ from mme_cli.options import common, showing
 @common.output("figure.png")
 @common.group(common.quiet, common.config)
 def command(files: tuple[str, ...], quiet: bool, **options: Any) -> None:
-    """Draw a figure of any of our files, as PNG, SVG or PDF.
+    """Draw a figure of any of our files, as PNG, SVG or PDF, or animate a posterior as GIF or MP4.
 
     \b
     Examples:
       mme plot posterior.nc -o change.png
       mme plot posterior.nc fit.nc --at 78.2,15.6 -o relationship.pdf
       mme plot posterior.nc ensemble.nc --at 64.2,-51.7 -o fan.svg
+      mme plot posterior.nc -o worlds.gif
     """
     from mme.figures.api import plot
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mme_cli.options import common
+from mme_cli.options import areas, common
 from mme_cli.steps import run_step
 
 
@@ -19,24 +19,28 @@ from mme_cli.steps import run_step
     show_default=True,
     help="Years to simulate. all is both periods, or every year of a state-space trend.",
 )
+@areas.options
 @common.output("simulation.nc")
 @common.group(common.seed, common.workers, common.chunk, common.quiet, common.config)
 def command(posterior: str, **options: Any) -> None:
     """Draw series from a posterior, for impact studies.
 
-    An output that ends in .csv is a table. Boxes are drawn independently, so for an area mean give
-    --average or --regions to `mme ingest`.
+    An output that ends in .csv is a table. From the default method each draw is one world across all
+    boxes, so it can give area means.
 
     \b
-    Example:
+    Examples:
       mme simulate posterior.nc --draws 200 -o simulation.nc
+      mme simulate posterior.nc --regions catchments.geojson -o catchments.csv
     """
     from mme.execution.settings import Execution
     from mme.formats.paths import check_writable
     from mme.impacts.simulation import SimulateSettings, describe_simulation, run_simulate
     from mme.impacts.table import MOST_ROWS, write_series
+    from mme.worlds.choosing import AreaChoice
 
-    settings = SimulateSettings(*(options[name] for name in ("draws", "period", "seed")))
+    area = AreaChoice(*(options[name] for name in ("domain", "average", "regions", "mask")))
+    settings = SimulateSettings(options["draws"], options["period"], options["seed"], area)
     work, output = partial(run_simulate, posterior, settings), options["output"]
     if not output.lower().endswith(".csv"):
         run_step(options, [posterior], lambda: work, describe_simulation)

@@ -133,4 +133,6 @@ def context_of(dataset: xr.Dataset) -> dict[str, str]:
         context["future_period"] = f"warming level {dataset.attrs['warming_level']:g}"
     if dataset.attrs.get("method"):
         context["method"] = dataset.attrs["method"]
+    if "area_interval" in dataset.attrs:
+        context["interval"] = dataset.attrs["area_interval"]
     return context | ({"synthetic": "yes"} if dataset.attrs.get("synthetic") else {})

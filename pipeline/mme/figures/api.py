@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 from mme.checks import check_choice, check_number
 from mme.errors import MmeError, collect_notes
-from mme.figures import catalogue
+from mme.figures import animation, catalogue
 from mme.figures.inputs import Inputs, open_files
 from mme.figures.places import At
 from mme.figures.style import retitle
 from mme.formats.files import Source
 from mme.formats.paths import PathLike, atomic_path
 
-_MOST_PIXELS = 2e8
+_MOST_PIXELS, _MOST_IN_A_FRAME = 2e8, 9e6
 
 
 def plot(
@@ -33,7 +33,8 @@ def plot(
 
     ``files`` are Datasets from any step, or their paths. ``at`` is a latitude and a longitude, or a
     region's name. ``field`` maps any variable, at the labels that ``select`` gives for its other dims.
-    ``output`` ends in ``.png``, ``.svg`` or ``.pdf``.
+    ``output`` ends in ``.png``, ``.svg`` or ``.pdf``. With ``.gif`` or ``.mp4`` it is an animation of
+    equally likely maps, whose first frame is returned.
 
     Examples
     --------
@@ -48,8 +49,14 @@ def plot(
     if select and field is None:
         raise MmeError("--select chooses part of a variable. Name that with --field.")
     suffix = "" if output is None else Path(output).suffix.lower().lstrip(".")
+    if output is not None and suffix in animation.FORMATS:
+        if field is not None or figure not in (None, "worlds"):
+            raise MmeError(f"Cannot write {output}: only the worlds figure moves. Name the output .png.")
+        return _animate(files, output, suffix, at, title, dpi)
     if output is not None and suffix not in catalogue.FORMATS:
-        raise MmeError(f"Cannot write {output}: a figure's name must end in .png, .svg or .pdf.")
+        raise MmeError(
+            f"Cannot write {output}: a figure's name must end in .png, .svg or .pdf, or .gif or .mp4."
+        )
     with ExitStack() as opened, collect_notes():
         inputs = Inputs(open_files(files, output, opened), at, field, _parse_select(select))
         name = "field" if field is not None else figure or catalogue.choose(inputs)
@@ -60,13 +67,31 @@ def plot(
         if title is not None:
             retitle(drawn, title)
         if output is not None:
-            if drawn.get_size_inches().prod() * dpi**2 > _MOST_PIXELS:
-                raise MmeError(
-                    f"--dpi {dpi:g} would give over {_MOST_PIXELS:,.0f} pixels. Choose a lower one."
-                )
+            _check_pixels(drawn, dpi, _MOST_PIXELS)
             with atomic_path(output) as temporary, temporary.open("wb") as file:
                 catalogue.write(drawn, file, suffix, dpi)
     return drawn
+
+
+def _animate(
+    files: Sequence[Any], output: PathLike, suffix: str, at: At | None, title: str | None, dpi: float
+) -> Figure:
+    with ExitStack() as opened, collect_notes(), catalogue.our_style():
+        inputs = Inputs(open_files(files, output, opened), at)
+        catalogue.check_figure("worlds", inputs)
+        moving = animation.Animation(inputs)
+        moving.figure.set_label("worlds")
+        if title is not None:
+            retitle(moving.figure, title)
+        _check_pixels(moving.figure, dpi, _MOST_IN_A_FRAME)
+        with atomic_path(output) as temporary:
+            (moving.write_gif if suffix == "gif" else moving.write_mp4)(temporary, dpi)
+    return moving.figure
+
+
+def _check_pixels(figure: Figure, dpi: float, most: float) -> None:
+    if figure.get_size_inches().prod() * dpi**2 > most:
+        raise MmeError(f"--dpi {dpi:g} would give over {most:,.0f} pixels. Choose a lower one.")
 
 
 def _parse_select(select: Mapping[str, Any] | Sequence[str] | str | None) -> dict[str, str]:

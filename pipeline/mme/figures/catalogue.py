@@ -10,12 +10,14 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from mme.errors import MmeError, listing, warn
+from mme.figures import animation
 from mme.figures.charts import (
     budget,
     change,
     fans,
     fields,
     joint,
+    pairs,
     relationship,
     simulations,
     skill,
@@ -52,6 +54,13 @@ def _has_model_means(inputs: Inputs) -> bool:
     return fit is not None and "run_mean" in fit
 
 
+def _has_pair(inputs: Inputs) -> bool:
+    return bool(pairs.pairs_in(inputs.of("posterior")))
+
+
+_PAIR = (
+    "two default posteriors, of temperature and precipitation, with one grid, scenario and pair of periods"
+)
 _POSTERIOR, _SKILL, _RUNS = (
     _holds("posterior", "tau"),
     _holds("skill", "skill"),
@@ -85,10 +94,23 @@ FIGURES = {
     ),
     "joint": Entry(
         joint.draw_joint,
-        "a posterior from --method rea-bivariate",
-        _holds("posterior", "change_correlation"),
+        f"{_PAIR}, or one from --method rea-bivariate",
+        lambda inputs: _holds("posterior", "change_correlation")(inputs) or _has_pair(inputs),
         ("posterior", "fit"),
         True,
+    ),
+    "hot-and-dry": Entry(pairs.draw_hot_and_dry, _PAIR, _has_pair, ("posterior",)),
+    "reliability": Entry(
+        pairs.draw_reliability,
+        "a skill file, from `mme validate` on temperature and precipitation",
+        _holds("skill", "pair_coverage"),
+        ("skill",),
+    ),
+    "worlds": Entry(
+        animation.draw_worlds,
+        "a posterior on a grid, from the default method",
+        animation.mappable,
+        ("posterior",),
     ),
     "budget": Entry(
         budget.draw_budget, "a file from `mme budget`", _holds("budget", "sd_floor"), ("budget",), True
@@ -180,7 +202,7 @@ def check_figure(name: str, inputs: Inputs) -> None:
         raise MmeError(f"The {name} figure needs {entry.needs}. {remedy}")
     unused = [dataset for dataset in inputs.datasets if kind_of(dataset) not in entry.uses]
     for kind in entry.uses:
-        if (kind != "posterior" and name not in ("fan", "joint")) or name in ("trace", "weights"):
+        if (kind != "posterior" and name not in ("fan", "joint")) or name in ("trace", "weights", "worlds"):
             unused += inputs.of(kind)[1:]
     if name == "fan":
         unused += [one for kind in entry.uses for one in inputs.of(kind) if not fans.comparable(lead, one)]
@@ -197,18 +219,18 @@ def check_figure(name: str, inputs: Inputs) -> None:
 def draw(name: str, inputs: Inputs) -> Figure:
     kinds = KINDS if name == "field" else FIGURES[name].uses
     inputs = replace(inputs, datasets=[dataset for dataset in inputs.datasets if kind_of(dataset) in kinds])
-    with _our_style():
+    with our_style():
         return fields.draw_field(inputs) if name == "field" else FIGURES[name].draw(inputs)
 
 
 def write(figure: Figure, file: BinaryIO, format_name: str, dpi: float) -> None:
     """The same figure always gives the same bytes."""
-    with _our_style():
+    with our_style():
         figure.savefig(file, format=format_name, dpi=dpi, metadata=_NO_DATES[format_name])
 
 
 @contextmanager
-def _our_style() -> Iterator[None]:
+def our_style() -> Iterator[None]:
     """Our settings, whatever the user's matplotlibrc says, and one warning for all missing letters."""
     with style.context(SETTINGS, after_reset=True), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")

@@ -45,6 +45,18 @@ def rounded(value: float, width: float, sign: str = "") -> str:
     return f"{value:{sign}z.{decimals_for(width)}f}".replace("-", MINUS)
 
 
+def chance_in_words(probability: float) -> str:
+    if not math.isfinite(probability):
+        return ""
+    return (
+        "under 1 %"
+        if probability < 0.01
+        else "over 99 %"
+        if probability > 0.99
+        else f"{100 * probability:.0f} %"
+    )
+
+
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 

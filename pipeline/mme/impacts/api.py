@@ -1,5 +1,7 @@
 """`mme.simulate` and `mme.budget`."""
 
+from typing import Any
+
 import xarray as xr
 
 from mme.execution.settings import Execution
@@ -7,6 +9,7 @@ from mme.formats.files import Source
 from mme.impacts.budgeting import BudgetSettings, run_budget
 from mme.impacts.simulation import SimulateSettings, run_simulate
 from mme.methods.registry import DEFAULT_METHOD
+from mme.worlds.choosing import AreaChoice
 
 
 def simulate(
@@ -14,6 +17,10 @@ def simulate(
     *,
     draws: int = SimulateSettings.draws,
     period: str = SimulateSettings.period,
+    domain: Any = None,
+    average: str | None = None,
+    regions: Any = None,
+    mask: Any = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -24,14 +31,15 @@ def simulate(
 
     ``posterior`` is a Dataset from `project` or its path. ``period`` is ``future``, ``historical`` or
     ``all``. From the default method each draw is one world across all boxes; from most others, boxes are
-    drawn independently and must not be averaged.
+    drawn independently and must not be averaged. ``domain``, ``average``, ``regions`` and ``mask`` give
+    series of area means in place of the boxes'.
 
     Examples
     --------
     >>> series = mme.simulate("posterior.nc", draws=1000)  # doctest: +SKIP
     >>> (series.simulated > 0).mean("draw")  # doctest: +SKIP
     """
-    settings = SimulateSettings(draws, period, seed)
+    settings = SimulateSettings(draws, period, seed, AreaChoice(domain, average, regions, mask))
     return run_simulate(posterior, settings, Execution(workers, scheduler, chunk, quiet))
 
 

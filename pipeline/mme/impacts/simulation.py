@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from mme.formats.fit import PERIODS
 from mme.formats.provenance import stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
+from mme.impacts.averaging import map_areas
 from mme.impacts.curves import plan_curves
 from mme.impacts.descriptors import plan_descriptors
 from mme.impacts.drawing import Drawer, fields_of
@@ -27,6 +28,8 @@ from mme.impacts.extremes import plan_extremes
 from mme.impacts.trends import plan_trend
 from mme.impacts.weather import series
 from mme.methods.output.older import up_to_date
+from mme.worlds.changes import need_worlds
+from mme.worlds.choosing import AreaChoice
 
 MOST_IN_A_BOX = 10**7
 MOST_IN_MEMORY = 5 * 10**7
@@ -45,6 +48,7 @@ class SimulateSettings:
     draws: int = 100
     period: str = "future"
     seed: int = 0
+    area: AreaChoice = field(default_factory=AreaChoice)
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws)
@@ -61,8 +65,12 @@ def run_simulate(
         tau = fields_of(posterior, "tau", "S")["tau"]
         plan = next(plan for name, plan in DRAWERS.items() if name in posterior)
         draw, inputs, timeline, shared = plan(posterior, settings.period, settings.seed)
-        shape = (settings.draws, len(timeline.first_year), posterior["cell_area"].size)
-        _check_size(shape, most or (MOST_IN_MEMORY if execution.store is None else MOST_ON_DISK))
+        if settings.area.given:
+            need_worlds(posterior, "series of an area mean")
+        areas = settings.area.areas(posterior) if settings.area.given else None
+        space = areas.space if areas else space_of(posterior)
+        shape = (settings.draws, len(timeline.first_year), space["cell_area"].size)
+        _check_size(shape, most or (MOST_IN_MEMORY if execution.store is None or areas else MOST_ON_DISK))
         _warn_of_scope(posterior, shared)
         units, title = posterior.attrs["variable_units"], posterior.attrs["variable_long_name"]
         numbers = np.arange(1, settings.draws + 1, dtype="int32")
@@ -84,12 +92,14 @@ def run_simulate(
             },
             timeline.to_dataset().assign_coords(draw=("draw", numbers, attributes)),
         )
-        simulation = map_boxes(job, space_of(posterior), execution, "simulate")
+        simulation = (
+            map_areas(job, areas, execution) if areas else map_boxes(job, space, execution, "simulate")
+        )
         status = simulation["status"].compute(scheduler="synchronous").values
-        if (status != Status.OK).any():
+        if not areas and (status != Status.OK).any():
             warn(f"Some boxes are flagged in `status`: {describe(status)}.")
     simulation.attrs["season"] = timeline.season
-    chosen = {"draws": settings.draws, "period": settings.period}
+    chosen = {"draws": settings.draws, "period": settings.period, **settings.area.given}
     return stamp(
         simulation,
         "simulation",
@@ -107,13 +117,13 @@ def _check_size(shape: tuple[int, int, int], most: int) -> None:
     allowed = min(most // (steps * boxes), MOST_IN_A_BOX // steps)
     if draws > allowed:
         fewer = (
-            f"Use --draws {allowed} or fewer, with another --seed for each batch, or ingest"
+            f"Use --draws {allowed} or fewer, with another --seed for each batch, or"
             if allowed
-            else "Ingest"
+            else "Instead,"
         )
         raise MmeError(
             f"{draws:,} draws of {steps} steps in {boxes:,} box(es) are {math.prod(shape):,} values: too "
-            f"many for one result of this kind. {fewer} with --regions or a smaller --domain."
+            f"many for one result of this kind. {fewer} ask for means with --regions or --domain."
         )
 
 

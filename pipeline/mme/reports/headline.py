@@ -7,7 +7,17 @@ import xarray as xr
 
 from mme.arrays import Array
 from mme.figures.places import At, find_place, flag_of, is_grid, with_values
-from mme.figures.words import noun_of, period_of, plain, rounded, sentence, subject_of, units_of, units_text
+from mme.figures.words import (
+    chance_in_words,
+    noun_of,
+    period_of,
+    plain,
+    rounded,
+    sentence,
+    subject_of,
+    units_of,
+    units_text,
+)
 from mme.formats.bounds import limit_chances
 from mme.formats.fit import has_observations
 from mme.formats.space import area_weights
@@ -56,7 +66,7 @@ def _place(posterior: xr.Dataset, at: At | None) -> list[Html]:
     here = with_values(posterior, place)
     parts = _statement(here, f"{subject_of(here)} {'at' if is_grid(posterior) else 'in'} {place.name}")
     for years, bound, field in limit_chances(here):
-        state, chance = _limit(here, bound), _chance(field.item())
+        state, chance = _limit(here, bound), chance_in_words(field.item())
         parts.append(tag("p", f"The chance that the expected climate of {years} is {state} is {chance}."))
     return [*parts, tag("p", f"This result is {flag_of(here)}.")] if flag_of(here) else parts
 
@@ -84,20 +94,10 @@ def _statement(dataset: xr.Dataset, subject: str, width: str = "of") -> list[Htm
         chances = dataset["change_exceedance"].values.ravel()
         for threshold, chance in zip(dataset["threshold"].values, chances, strict=True):
             limit = f"{threshold:g} {units_of(dataset)}".strip()
-            parts.append(tag("p", f"The chance that the change is above {limit} is {_chance(chance)}."))
+            parts.append(
+                tag("p", f"The chance that the change is above {limit} is {chance_in_words(chance)}.")
+            )
     return parts
-
-
-def _chance(probability: float) -> str:
-    if not np.isfinite(probability):
-        return ""
-    return (
-        "under 1 %"
-        if probability < 0.01
-        else "over 99 %"
-        if probability > 0.99
-        else f"{100 * probability:.0f} %"
-    )
 
 
 def _range(posterior: xr.Dataset) -> tuple[str, str]:
@@ -123,7 +123,7 @@ def _area(posterior: xr.Dataset) -> list[Html]:
     if (share := weights[areas.used.values].sum() / weights.sum()) < 0.995:
         notes.append(f"The mean is over the {100 * share:.0f} % of the grid's area that has a result.")
     for years, bound, field in limit_chances(posterior):
-        share, state = _chance(areas.mean(field).item()), _limit(posterior, bound)
+        share, state = chance_in_words(areas.mean(field).item()), _limit(posterior, bound)
         parts.append(tag("p", f"In {years}, {share} of the area is expected to be {state}."))
     return [*parts, *(tag("p", note, class_="quiet") for note in notes)]
 
@@ -174,9 +174,11 @@ def _region_table(posterior: xr.Dataset) -> Html:
         for threshold, chances in zip(
             posterior["threshold"].values, posterior["change_exceedance"].values, strict=True
         ):
-            columns.append((f"Above {threshold:g} {units_of(posterior)}", list(map(_chance, chances))))
+            columns.append(
+                (f"Above {threshold:g} {units_of(posterior)}", list(map(chance_in_words, chances)))
+            )
     for years, bound, field in limit_chances(posterior):
-        columns.append((f"At {bound:g} in {years}", list(map(_chance, field.values))))
+        columns.append((f"At {bound:g} in {years}", list(map(chance_in_words, field.values))))
     flags = [flag_of(posterior[["status"]].isel(region=index)) for index in range(posterior.sizes["region"])]
     if any(flags):
         columns.append(("Status", flags))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-_EMPTY = ("img", "meta")
+_EMPTY = ("img", "meta", "source")
 
 
 class Html(str):

@@ -2,14 +2,18 @@
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from importlib.resources import files
+from typing import BinaryIO
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from mme.errors import MmeError, warn
 from mme.figures import catalogue
+from mme.figures.animation import Animation
+from mme.figures.charts.pairs import pairs_in
 from mme.figures.inputs import KINDS, Inputs, mismatch, same_space
 from mme.figures.places import find_place, is_grid, place_at
 from mme.figures.words import counted, distinct_names, scenario_of, sentence, subject_of, subjects_of
@@ -17,12 +21,15 @@ from mme.formats.files import kind_of, name_of
 from mme.reports import records
 from mme.reports.assumptions import assumptions
 from mme.reports.headline import headline
-from mme.reports.markup import Html, bullets, join, section, tag
+from mme.reports.markup import Html, bullets, section, tag
 from mme.reports.methods import methods_and_references
+from mme.reports.pairs import pair_headline
 from mme.reports.trust import residual_table, sweep_in_words
+from mme.reports.verdict import is_test_of
 from mme.version import VERSION
+from mme.worlds.pairs import Pair
 
-_DPI = 150
+_DPI, _MOVING_DPI = 150, 120
 _PIXELS_PER_INCH = 105
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CAPTIONS = {
@@ -33,7 +40,12 @@ _CAPTIONS = {
     "relationship": "Each model's change against its historical climate. A slope lets the observations "
     "narrow the projection. A coloured cross spans the 90 % intervals for the real climate.",
     "fan": "The models' runs and the observations through time, with any intervals for the real climate.",
-    "joint": "Contours for the two changes together, for the real climate and for one more model.",
+    "joint": "Contours for the two changes together. Each holds the share of the probability shown.",
+    "hot-and-dry": "The chance that precipitation falls while warming is above the level shown.",
+    "reliability": "Chances of hot and dry, given to models that were left out. Near the line, they came "
+    "true as often as they said.",
+    "worlds": "Every frame is an equally likely map of the change in the expected climate. The loop is not "
+    "time passing: what moves most is least certain.",
     "budget": "Where the uncertainty of the change comes from.",
     "models": "What the models say before any method combines them, with one vote for each.",
     "skill": "How well each method predicted the models that were left out.",
@@ -69,6 +81,8 @@ def build_page(inputs: Inputs, title: str | None) -> str:
         )
     for number, (name, study) in enumerate(zip(names, studies, strict=True), 1):
         body.append(tag("article", tag("h2", name), *_study(study, inputs), id=f"study-{number}"))
+    for pair in pairs_in(inputs.of("posterior")):
+        body.append(tag("article", *_together(Pair(*pair), inputs, studies)))
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -161,11 +175,25 @@ def _study(study: Inputs, everything: Inputs) -> list[Html]:
     ]
 
 
+def _together(pair: Pair, everything: Inputs, studies: list[Inputs]) -> list[Html]:
+    at = next(study.at for study in studies if any(one is pair.warm for one in study.datasets))
+    skills = [one for one in everything.of("skill") if "pair_coverage" in one and is_test_of(one, pair.warm)]
+    own = Inputs([pair.warm, pair.wet, *everything.of("fit")], at)
+    name = ", ".join(filter(None, [f"{subjects_of([pair.warm, pair.wet])} together", scenario_of(pair.warm)]))
+    return [
+        tag("h2", sentence(name)),
+        pair_headline(pair, at, skills),
+        _figure("joint", own),
+        *([_figure("hot-and-dry", own)] if pair.warm["cell_area"].size > 1 else []),
+        *(_figure("reliability", Inputs([skill])) for skill in skills[:1]),
+    ]
+
+
 def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, Inputs]]:
     shown = replace(study, datasets=[*study.of("posterior"), *study.of("fit"), *study.of("ensemble")])
     if shown.datasets:
         possible = [name for name, entry in catalogue.FIGURES.items() if entry.possible(shown)]
-        skipped = {"joint", *_CHECKS} | ({"change"} if shown.lead["cell_area"].size == 1 else set())
+        skipped = {"joint", *_CHECKS} | ({"change", "worlds"} if shown.lead["cell_area"].size == 1 else set())
         if "relationship" in possible:
             skipped.add("density")
         if not shown.of("ensemble") and "trend_mean" not in shown.lead:
@@ -182,15 +210,33 @@ def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, In
 
 def _figure(name: str, inputs: Inputs) -> Html:
     try:
-        figure = catalogue.draw(name, inputs)
+        picture = _moving(inputs) if name == "worlds" else _still(catalogue.draw(name, inputs))
     except MmeError as error:
         message = f"The {name} figure was left out. {error}"
         warn(message)
         return tag("p", message, class_="quiet")
-    picture = io.BytesIO()
-    catalogue.write(figure, picture, "png", _DPI)
+    return tag("figure", picture, tag("figcaption", _CAPTIONS[name]), class_=name)
+
+
+def _still(figure: Figure) -> Html:
+    return _image(figure, _data("png", lambda file: catalogue.write(figure, file, "png", _DPI)))
+
+
+def _moving(inputs: Inputs) -> Html:
+    """A reader who has asked for less motion gets the first frame."""
+    with catalogue.our_style():
+        animation = Animation(inputs)
+        loop = _data("gif", lambda file: animation.write_gif(file, _MOVING_DPI))
+    source = tag("source", srcset=loop, media="screen and (prefers-reduced-motion: no-preference)")
+    return tag("picture", source, _still(animation.figure))
+
+
+def _data(format_name: str, write: Callable[[BinaryIO], None]) -> str:
+    write(picture := io.BytesIO())
+    return f"data:image/{format_name};base64,{base64.b64encode(picture.getvalue()).decode()}"
+
+
+def _image(figure: Figure, source: str) -> Html:
     width, height = (str(round(inches * _PIXELS_PER_INCH)) for inches in figure.get_size_inches())
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     described = " ".join(". ".join(text.get_text() for text in figure.texts).split())
-    image = tag("img", alt=described, width=width, height=height, src=source)
-    return tag("figure", join([image, tag("figcaption", _CAPTIONS[name])]), class_=name)
+    return tag("img", alt=described, width=width, height=height, src=source)

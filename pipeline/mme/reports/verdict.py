@@ -23,7 +23,7 @@ def verdict(posterior: xr.Dataset, skills: Sequence[xr.Dataset]) -> Html:
     """Of the area mean for a grid, and of each region's own interval otherwise."""
     several = posterior.sizes.get("region", 0) > 1
     subject = "these intervals" if several else "this interval"
-    tests = [skill for skill in skills if _is_test_of(skill, posterior)]
+    tests = [skill for skill in skills if is_test_of(skill, posterior)]
     if not tests:
         why = "The scores below are for another method, periods or settings. " if skills else ""
         how = tag("code", "mme validate --leave-out family")
@@ -72,7 +72,7 @@ def _withheld(skill: xr.Dataset) -> str:
     return ", with any relatives left in, which is the easier test"
 
 
-def _is_test_of(skill: xr.Dataset, posterior: xr.Dataset) -> bool:
+def is_test_of(skill: xr.Dataset, posterior: xr.Dataset) -> bool:
     """The same periods, method, mimic and options."""
     method, tested = posterior.attrs.get("method"), list(skill["method"].values)
     if mismatch(skill, posterior) or method not in tested or method not in METHODS:

@@ -20,7 +20,7 @@ from mme.formats.ensemble import labels
 from mme.formats.files import Source, name_of
 from mme.formats.provenance import stamp
 from mme.formats.space import space_of
-from mme.methods.registry import METHODS
+from mme.methods.registry import DEFAULT_METHOD, METHODS
 from mme.mimics.api import open_ensemble, run_fit
 from mme.validation.folds import Fold, make_folds, observed_steps
 from mme.validation.settings import ValidateSettings, is_costly
@@ -51,7 +51,7 @@ def validate(
 ) -> xr.Dataset:
     """Score methods by letting each model in turn play the real world (Sansom et al., section 4.3).
 
-    ``ensembles`` are Datasets from `ingest` or their paths: one, or two for ``rea-bivariate``.
+    ``ensembles`` are Datasets from `ingest` or their paths: one, or temperature and precipitation.
     With ``worlds``, the models of that second ensemble play the real world instead.
     ``options`` are those of `fit` and `project`.
 
@@ -97,8 +97,9 @@ def run_validate(sources: Sequence[Source], settings: ValidateSettings, executio
         alone = [ensemble.drop_dims("product", errors="ignore") for ensemble in ensembles]
         means = [run_fit(ensemble, common.fit("mean"), inner) for ensemble in alone]
         if settings.replaces_future(mimics[YARDSTICK]):
-            own = run_fit(alone[0], common.fit(mimics[YARDSTICK]), inner)
-            means[0]["estimate"].values[:] = own["estimate"].reindex(model=means[0]["model"].values).values
+            for ensemble, mean in zip(alone, means, strict=True):
+                own = run_fit(ensemble, common.fit(mimics[YARDSTICK]), inner)
+                mean["estimate"].values[:] = own["estimate"].reindex(model=mean["model"].values).values
         folds = _shared_folds(means, settings, worlds)
         steps = [observed_steps(ensemble, periods, common.observed) for ensemble in ensembles]
         trials = _trials(mimics, ensembles, means, settings)
@@ -151,8 +152,13 @@ def _shared_folds(
     for other, fitted in zip(others, means[1:], strict=True):
         if not fitted["cell_area"].equals(means[0]["cell_area"]):
             raise MmeError("The two ensembles have different boxes. Ingest both with the same options.")
-        members = {fold.model: fold.members for fold in other}
-        folds = [fold for fold in folds if fold.model in members and members[fold.model] == fold.members]
+        # Either ensemble may have relatives that the other lacks.
+        folds = [
+            replace(fold, withheld=tuple(dict.fromkeys(fold.withheld + twin.withheld)))
+            for fold in folds
+            for twin in other
+            if (twin.model, twin.members) == (fold.model, fold.members)
+        ]
     if len(folds) < 4:
         raise MmeError(
             f"Too few models: validate needs at least 4 with data in both periods, and has {len(folds)}. "
@@ -178,7 +184,9 @@ def _trials(
     trials = []
     for (mimic, most), methods in groups.items():
         boxes = every if most == every.size else np.sort(order[:most])
-        count = max(METHODS[method].fits for method in methods)
+        count = (
+            len(ensembles) if DEFAULT_METHOD in methods else max(METHODS[method].fits for method in methods)
+        )
         cut = tuple(select_boxes(ensemble, boxes) for ensemble in ensembles[:count])
         truths = tuple(select_boxes(one, boxes)["estimate"] for one in means[:count])
         trials.append(Trial(mimic, tuple(methods), boxes, cut, truths))

@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 
 from mme.errors import decimals_for
+from mme.methods.registry import DEFAULT_METHOD
+from mme.validation.pairs import pair_sentences
 
 
 def ranked_table(skill: xr.Dataset) -> str:
@@ -35,12 +37,21 @@ def ranked_table(skill: xr.Dataset) -> str:
         [
             *lines,
             *_new_model_lines(skill),
+            *_area_lines(skill),
+            *pair_sentences(skill),
             f"Skill is over unconstrained; coverage should be 0.90; CRPS, width and bias are in "
             f"{skill.attrs['variable_units']}.",
             "'not uniform' is the area where a Kolmogorov-Smirnov test at 5 % rejects calibration.",
             "These tests cannot see errors that all models share.",
         ]
     )
+
+
+def _area_lines(skill: xr.Dataset) -> list[str]:
+    if "area_coverage" not in skill or DEFAULT_METHOD not in skill["method"].values:
+        return []
+    coverage = skill["area_coverage"].sel({"method": DEFAULT_METHOD}).item()
+    return [f"{DEFAULT_METHOD}, for the mean over the whole area: coverage {coverage:.2f}"]
 
 
 def _new_model_lines(skill: xr.Dataset) -> list[str]:

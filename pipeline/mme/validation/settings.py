@@ -11,12 +11,13 @@ from mme.declaring import check_options, is_given
 from mme.errors import MmeError
 from mme.formats.bounds import BoundsLike
 from mme.formats.files import Source
-from mme.methods.registry import METHODS, mimics_for
+from mme.methods.registry import DEFAULT_METHOD, METHODS, mimics_for
 from mme.mimics.api import FitSettings, default_mimic
 from mme.mimics.kinds import DESCRIPTORS
 from mme.mimics.registry import MIMICS
 from mme.validation.folds import GIVEN, LEAVE_OUT
 from mme.validation.skill import YARDSTICK
+from mme.worlds.pairs import KINDS
 
 _USUAL_METHODS = ("coexchangeable", "ensemble-mean", "ensemble-regression", "poor-mans", "neighbourhood")
 _USUAL_BOXES = 200
@@ -96,10 +97,11 @@ class ValidateSettings:
                     f"{method} needs --mimic {' or '.join(mimics)}. Leave --mimic out to use that."
                 )
             chosen[method] = usual if usual in mimics else mimics[0]
-        if len(ensembles) != max(METHODS[method].fits for method in methods):
+        paired = DEFAULT_METHOD in methods and tuple(e.attrs["variable_kind"] for e in ensembles) == KINDS
+        if len(ensembles) != max(METHODS[method].fits for method in methods) and not paired:
             raise MmeError(
-                "validate takes one ensemble, or with --method rea-bivariate two: temperature and "
-                f"precipitation. It was given {len(ensembles)}."
+                f"validate takes one ensemble, or with --method rea-bivariate or {DEFAULT_METHOD} two: "
+                f"temperature and precipitation. It was given {len(ensembles)}."
             )
         check_options(self.options, [*dict.fromkeys(chosen.values()), *chosen], {**MIMICS, **METHODS})
         if self.replaces_future(usual):

@@ -1,6 +1,7 @@
 """The skill file: scores by method, by box and by model."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from mme.arrays import Array, Results, masked_mean
 from mme.formats.ensemble import labels
 from mme.formats.space import area_weights, attach_space, space_dims
+from mme.validation import pairs
 from mme.validation.folds import Fold
 from mme.validation.scores import NOMINAL_COVERAGE
 from mme.validation.uniformity import SIGNIFICANCE, TESTS, p_values
@@ -52,6 +54,7 @@ _FIELDS: dict[str, tuple[tuple[str, ...], str, str]] = {
         "1",
     ),
     "joint_uniformity_rejected": (("joint_variable", "climate", "test"), "that of joint_pit", "1"),
+    **pairs.FIELDS,
 }
 _LABELS = {
     "test": TESTS,
@@ -109,6 +112,8 @@ def summarise(scores: Results, yardstick: Array, area: Array, cluster: Array) ->
         summary["pit_histogram"] = counts / weight.sum()
         summary["uniformity_p"] = p_values(scores["pit"])
         summary["uniformity_rejected"] = _rejected(summary["uniformity_p"], area)
+        if "pair_inside" in scores:
+            summary |= pairs.summarise_pairs(scores, area, partial(_ratio_error, cluster=cluster))
         if "area_pit" in scores:
             summary["area_pit"] = scores["area_pit"]
             summary["area_coverage"] = masked_mean(scores["area_coverage"], 0)

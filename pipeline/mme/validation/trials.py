@@ -24,7 +24,9 @@ from mme.mimics.registry import MIMICS
 from mme.mimics.smooth import RecordOptions
 from mme.validation.areas import area_scores
 from mme.validation.folds import Fold, fold_covariate, fold_ensemble, observed_steps, without
+from mme.validation.pairs import pair_scores
 from mme.validation.scores import LEVELS, change_of, score
+from mme.worlds.changes import has_worlds
 
 _MOST_BYTES_HELD = 2**29
 
@@ -141,6 +143,9 @@ def run_trial(
         project, count = settings.project(method), METHODS[method].fits
         posterior = run_project(fits(stand_in=True)[:count], project, execution)
         scores = _score(posterior, "change", outcome, chance[trial.boxes]) | area_scores(posterior, outcome)
+        if len(truths) > count and has_worlds(posterior):
+            wet = run_project(fits(stand_in=True)[1:], project, execution)
+            scores |= pair_scores(posterior, wet, np.stack([outcome, truths[1].values[1].ravel()]))
         if "new_model_change_quantile" in posterior:
             # Tebaldi & Smith (2009, section 5) predict the model as a new one, with the real observations.
             project = replace(project, plan_arguments={"left_out": truths} if count > 1 else {})

@@ -45,6 +45,9 @@ class Areas:
         size = (posterior["cell_area"].values.ravel() * within).sum(keepdims=True)
         return cls.of(posterior, parts, [UNNAMED], size)
 
+    def take(self, rows: Array) -> "Areas":
+        return Areas(self.weights[rows], self.space.isel(region=rows), self.used)
+
     def add_up(self, boxes: Array, values: Array) -> Array:
         """What the ``values`` (box, ...) of some boxes add to each mean (area, ...)."""
         return (self.weights[:, boxes] @ values.reshape(len(boxes), -1)).reshape(-1, *values.shape[1:])

@@ -31,9 +31,9 @@ def need_worlds(posterior: xr.Dataset, purpose: str) -> None:
         )
 
 
-def enough_draws(posterior: xr.Dataset) -> int:
+def enough_draws(boxes: int) -> int:
     """As many as a few seconds allow. The ends of a 90 % interval then err by 0.5 to 2 % of its width."""
-    return int(np.clip(2e8 // posterior["cell_area"].size, 2000, 20000))
+    return int(np.clip(1e8 // boxes, 2000, 20000))
 
 
 def world_changes(

@@ -22,7 +22,8 @@ def area_changes(
 
     The posterior must have worlds. Posteriors of the same models draw the same ones from the same seed.
     """
-    areas, draws = areas or Areas.whole(posterior), draws or enough_draws(posterior)
+    areas = areas or Areas.whole(posterior)
+    draws = draws or enough_draws(int(areas.used.sum()))
     total = np.zeros((areas.weights.shape[0], draws))
     for boxes, changes in world_changes(posterior, Worlds.of(posterior, seed), draws, areas.used):
         total += areas.add_up(boxes, changes)

@@ -14,11 +14,15 @@ from mme.figures.maps.panels import Group, Panel, map_figure
 from mme.figures.places import is_grid
 from mme.figures.style import add_legend, colour_of, mark_zero, new_figure, panel_grid
 from mme.figures.words import distinct_names, period_of, subject_of, units_of, with_units
+from mme.worlds.areas import Areas
+from mme.worlds.years import area_years
 
 
 def draw_plume(inputs: Inputs) -> Figure:
     yearly = [one for one in inputs.of("posterior") if "anomaly_mean" in one]
     posteriors = [one for one in yearly if comparable(yearly[0], one)]
+    if inputs.at is None and is_grid(posteriors[0]) and posteriors[0]["cell_area"].size > 1:
+        posteriors = [area_years(one, Areas.whole(one)) for one in posteriors]
     lead = posteriors[0]
     figure, panels = series_figure(inputs, f"projected {subject_of(lead)}", posteriors)
     for place, axes in panels:
