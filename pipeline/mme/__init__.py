@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from mme.preprocess.api import ingest, inspect
     from mme.reports.api import report
     from mme.study.api import run
-    from mme.study.difference import compare
     from mme.sweeps.api import sensitivity
     from mme.synthetic.api import sample
     from mme.validation.api import validate
+    from mme.worlds.difference import compare
 
 __all__ = [
     "MmeError",
@@ -48,7 +48,7 @@ __all__ = [
 # Loaded on first use, so that `mme --help` does not wait for numpy.
 _HOMES = {
     "budget": "mme.impacts.api",
-    "compare": "mme.study.difference",
+    "compare": "mme.worlds.difference",
     "export": "mme.exports.api",
     "fit": "mme.mimics.api",
     "ingest": "mme.preprocess.api",

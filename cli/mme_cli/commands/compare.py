@@ -22,7 +22,7 @@ def command(posterior: str, reference: str, **options: Any) -> None:
       mme compare posterior-ssp585.nc posterior-ssp245.nc -o difference.nc
     """
     from mme.formats.describe import describe_file
-    from mme.study.difference import run_compare
+    from mme.worlds.difference import run_compare
 
     run_step(
         options, [posterior, reference], lambda: partial(run_compare, posterior, reference), describe_file

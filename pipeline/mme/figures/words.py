@@ -85,9 +85,9 @@ def subjects_of(datasets: Sequence[xr.Dataset]) -> str:
 
 
 def scenario_of(dataset: xr.Dataset) -> str:
-    name = plain(dataset.attrs.get("scenario", ""))
-    name = re.sub(r"^rcp(\d)(\d)$", r"RCP\1.\2", name)
-    return re.sub(r"^ssp(\d)(\d)(\d)$", r"SSP\1-\2.\3", name)
+    name = plain(dataset.attrs.get("scenario", "")).replace(" - ", f" {MINUS} ")
+    name = re.sub(r"(?<!\S)rcp(\d)(\d)(?!\S)", r"RCP\1.\2", name)
+    return re.sub(r"(?<!\S)ssp(\d)(\d)(\d)(?!\S)", r"SSP\1-\2.\3", name)
 
 
 def period_of(dataset: xr.Dataset, period: str) -> str:

@@ -48,6 +48,7 @@ def describe_file(dataset: xr.Dataset) -> str:
     if kind == "posterior":
         for name, (title, units) in _CHANGES.items():
             if f"{name}_quantile" in dataset:
+                title = title.replace("change", "difference") if "reference_scenario" in attrs else title
                 lines += _changes(dataset, name, title, units or attrs["variable_units"])
         lines += _limits(dataset) + _crossings(dataset) + _extremes(dataset)
     if kind == "fit" and "extremes_note" in attrs:

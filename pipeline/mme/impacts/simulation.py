@@ -62,6 +62,11 @@ def run_simulate(
     """``most`` limits the number of values, which is otherwise what memory or a file can sensibly hold."""
     with collect_notes() as notes:
         posterior = up_to_date(open_file(source, "posterior"))
+        if "reference_scenario" in posterior.attrs:
+            raise MmeError(
+                f"{name_of(posterior)} is a difference, which has no series. Simulate each scenario with "
+                "the same --seed: their draws are the same worlds, and can be subtracted."
+            )
         tau = fields_of(posterior, "tau", "S")["tau"]
         plan = next(plan for name, plan in DRAWERS.items() if name in posterior)
         draw, inputs, timeline, shared = plan(posterior, settings.period, settings.seed)

@@ -48,13 +48,13 @@ def headline(
     return [box, _region_table(posterior)] if posterior.sizes.get("region", 0) > 1 else [box]
 
 
-def _summary(dataset: xr.Dataset, stem: str) -> Array:
+def summary_of(dataset: xr.Dataset, stem: str) -> Array:
     """Shape (3, place): the mean and the ends of the 90 % interval."""
     ends = dataset[f"{stem}_quantile"].sel(quantile=[0.05, 0.95]).values.reshape(2, -1)
     return np.vstack([dataset[f"{stem}_mean"].values.ravel(), ends])
 
 
-def _numbers(summary: Array, units: str, width: float | None = None) -> tuple[str, str]:
+def in_numbers(summary: Array, units: str, width: float | None = None) -> tuple[str, str]:
     if not np.isfinite(summary).all():
         return "", ""
     mean, low, high = (rounded(value, width or summary[2] - summary[1], "+") for value in summary)
@@ -77,7 +77,7 @@ def _limit(posterior: xr.Dataset, bound: float) -> str:
 
 def _statement(dataset: xr.Dataset, subject: str, width: str = "of") -> list[Html]:
     """Of one box or region."""
-    mean, interval = _numbers(_summary(dataset, "change")[:, 0], units_of(dataset))
+    mean, interval = in_numbers(summary_of(dataset, "change")[:, 0], units_of(dataset))
     opening = f"From {period_of(dataset, 'historical')} to {period_of(dataset, 'future')}, {subject}"
     best, ends = tag("strong", mean), tag("strong", interval)
     parts = [
@@ -87,8 +87,8 @@ def _statement(dataset: xr.Dataset, subject: str, width: str = "of") -> list[Htm
         ("change_percent", "In per cent of the historical mean, the change is"),
         ("precipitation_change_percent", "Precipitation is expected to change by"),
     ):
-        if f"{stem}_mean" in dataset and np.isfinite(summary := _summary(dataset, stem)[:, 0]).all():
-            mean, interval = _numbers(summary, "%")
+        if f"{stem}_mean" in dataset and np.isfinite(summary := summary_of(dataset, stem)[:, 0]).all():
+            mean, interval = in_numbers(summary, "%")
             parts.append(tag("p", f"{lead} {mean} ({interval})."))
     if "change_exceedance" in dataset:
         chances = dataset["change_exceedance"].values.ravel()
@@ -101,7 +101,7 @@ def _statement(dataset: xr.Dataset, subject: str, width: str = "of") -> list[Htm
 
 
 def _range(posterior: xr.Dataset) -> tuple[str, str]:
-    mean, low, high = _summary(posterior, "change")
+    mean, low, high = summary_of(posterior, "change")
     width = float(np.nanmedian(high - low))
     least, most = (
         f"{rounded(end(mean), width, '+')} {units_of(posterior)}" for end in (np.nanmin, np.nanmax)
@@ -130,7 +130,7 @@ def _area(posterior: xr.Dataset) -> list[Html]:
 
 def _boxes(posterior: xr.Dataset) -> list[Html]:
     weights = area_weights(posterior).ravel()
-    mean, low, high = _summary(posterior, "change")
+    mean, low, high = summary_of(posterior, "change")
     rise, fall = (weights[clear].sum() / weights[np.isfinite(mean)].sum() for clear in (low > 0, high < 0))
     least, most = _range(posterior)
     return [
@@ -143,10 +143,10 @@ def _boxes(posterior: xr.Dataset) -> list[Html]:
 
 
 def _regions(posterior: xr.Dataset) -> list[Html]:
-    summary, names = _summary(posterior, "change"), posterior["region"].values
+    summary, names = summary_of(posterior, "change"), posterior["region"].values
     ends = []
     for index in (np.nanargmin(summary[0]), np.nanargmax(summary[0])):
-        mean, interval = _numbers(summary[:, index], units_of(posterior))
+        mean, interval = in_numbers(summary[:, index], units_of(posterior))
         ends.append(f"{mean} in {plain(names[index])} (90 % interval {interval})")
     periods = f"From {period_of(posterior, 'historical')} to {period_of(posterior, 'future')}"
     return [
@@ -166,9 +166,9 @@ def _region_table(posterior: xr.Dataset) -> Html:
     ):
         if f"{stem}_mean" in posterior:
             units = units_text(posterior[f"{stem}_mean"].attrs.get("units"))
-            summary = _summary(posterior, stem)
+            summary = summary_of(posterior, stem)
             narrowest = np.fmin.reduce(summary[2] - summary[1])
-            means, intervals = zip(*(_numbers(one, units, narrowest) for one in summary.T), strict=True)
+            means, intervals = zip(*(in_numbers(one, units, narrowest) for one in summary.T), strict=True)
             columns += [(title, list(means)), ("90 % interval", list(intervals))]
     if "change_exceedance" in posterior:
         for threshold, chances in zip(

@@ -22,7 +22,7 @@ from mme.reports.markup import Html, bullets, tag
 
 _JUDGEMENTS = ("K", "kappa")
 """Stated even at their defaults, since a reader cannot weigh the result without them."""
-_TOLD_ELSEWHERE = ("save_draws", "covariate", "warming_level")
+_TOLD_ELSEWHERE = ("save_draws", "covariate", "warming_level", "share_with", "share_covariate")
 
 
 def methods_and_references(study: Inputs) -> list[Html]:
@@ -96,6 +96,11 @@ def _covariate(posterior: xr.Dataset, uses_observations: bool) -> Iterator[str]:
     if name := posterior.attrs.get("covariate"):
         observed = ", with any observations of it," if uses_observations else ""
         yield f"An area mean of {name}{observed} served as a covariate."
+    if shared := posterior.attrs.get("shared_scenarios"):
+        yield (
+            f"The scenarios {shared} shared one past until {posterior.attrs['shared_until']}, and one "
+            "constraint; a model's missing scenario was regressed on its change in the others."
+        )
 
 
 def _step(opening: str, entry: Entry, noun: str, settings: Mapping[str, Any]) -> str:

@@ -18,12 +18,14 @@ from mme.figures.inputs import KINDS, Inputs, mismatch, same_space
 from mme.figures.places import find_place, is_grid, place_at
 from mme.figures.words import counted, distinct_names, scenario_of, sentence, subject_of, subjects_of
 from mme.formats.files import kind_of, name_of
+from mme.formats.space import same_space
 from mme.reports import records
 from mme.reports.assumptions import assumptions
 from mme.reports.headline import headline
 from mme.reports.markup import Html, bullets, section, tag
 from mme.reports.methods import methods_and_references
 from mme.reports.pairs import pair_headline
+from mme.reports.scenarios import comparisons, is_difference, side_by_side
 from mme.reports.trust import residual_table, sweep_in_words
 from mme.reports.verdict import is_test_of
 from mme.version import VERSION
@@ -62,9 +64,9 @@ _CHECKS = ("residuals", "sensitivity", "trace", "weights")
 
 
 def build_page(inputs: Inputs, title: str | None) -> str:
-    studies = _studies(inputs)
+    studies = _studies(replace(inputs, datasets=[one for one in inputs.datasets if not is_difference(one)]))
     names = [_study_name(study.lead) for study in studies]
-    subjects = subjects_of([study.lead for study in studies])
+    subjects = subjects_of([study.lead for study in studies] or inputs.datasets)
     title = title or (f"Projected change in {subjects}" if inputs.of("posterior") else sentence(subjects))
     body = [tag("h1", title)]
     if synthetic := [name_of(dataset) for dataset in inputs.datasets if dataset.attrs.get("synthetic")]:
@@ -75,6 +77,9 @@ def build_page(inputs: Inputs, title: str | None) -> str:
         )
         warning = f"{which} from made-up models and observations."
         body.append(tag("p", tag("strong", "Synthetic data. "), warning, class_="alert"))
+    for posteriors in comparisons(inputs):
+        at = next((study.at for study in studies if same_space(study.lead, posteriors[0])), None)
+        body.append(tag("article", *side_by_side(posteriors, at, _figure)))
     if len(studies) > 1:
         body.append(
             tag("nav", bullets(tag("a", name, href=f"#study-{n}") for n, name in enumerate(names, 1)))
@@ -114,7 +119,7 @@ def _studies(inputs: Inputs) -> list[Inputs]:
         except MmeError as fault:
             study, faults = replace(study, at=None), [*faults, fault]
         studies.append(study)
-    if len(faults) == len(studies):
+    if faults and len(faults) == len(studies):
         raise faults[0]
     for unplaced in faults:
         warn(f"--at does not apply to every file. {unplaced}")

@@ -19,11 +19,11 @@ from mme.preprocess.assemble.build import run_ingest
 from mme.preprocess.read.discover import find_files, refuse_replacing
 from mme.preprocess.read.head_start import start_readers
 from mme.preprocess.settings import IngestSettings
-from mme.study.difference import run_compare
 from mme.study.journal import Journal
 from mme.study.writing import write_step
 from mme.validation.api import run_validate
 from mme.validation.settings import ValidateSettings
+from mme.worlds.difference import run_compare
 
 _WORK: dict[str, Any] = {
     "ingest": lambda paths, **options: partial(run_ingest, paths, IngestSettings.parse(**options)),
