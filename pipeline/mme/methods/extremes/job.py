@@ -20,7 +20,7 @@ from mme.methods.extremes.summaries import CURVE_PERIODS, Reader
 from mme.methods.output.request import Request, posterior_job
 
 USUAL_PERIODS = (10.0, 50.0, 100.0)
-_INPUTS = ("parameters", "parameter_variance", "own_covariate", "observed_series", "level_error")
+_INPUTS = ("estimate", "parameters", "parameter_variance", "own_covariate", "observed_series", "level_error")
 
 
 def plan(fit: xr.Dataset, options: CoexchangeableOptions | UnconstrainedOptions, request: Request) -> Job:

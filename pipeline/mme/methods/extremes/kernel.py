@@ -10,7 +10,7 @@ from mme.declaring import LEAST_MODELS
 from mme.formats.status import Status, first_fault
 from mme.methods.extremes.covariate import Covariate
 from mme.methods.extremes.draws import DRAWS, resample, students, uniforms
-from mme.methods.extremes.prior import Belief
+from mme.methods.extremes.prior import Belief, at_observed_level
 from mme.methods.extremes.sampler import Problem, sample
 from mme.methods.extremes.summaries import Reader
 from mme.mimics.extremes.law import (
@@ -47,6 +47,7 @@ class Setting:
 
 
 def project_boxes(
+    estimate: Array,
     parameters: Array,
     parameter_variance: Array,
     own_covariate: Array,
@@ -56,8 +57,14 @@ def project_boxes(
     setting: Setting,
 ) -> Results:
     reader, models = setting.reader, np.isfinite(parameters).all(axis=2).sum(axis=1)
-    beliefs = Belief.of(parameters, parameter_variance, setting.kinship, setting.kappa)
     shared = setting.covariate and _Paths.of(setting.covariate.draws(reader.request.seed), setting)
+    if reader.bounds.gradual and reader.sign > 0 and setting.observing and not setting.trust_level:
+        course = shared.mean if shared else own_covariate
+        absolute = np.where(np.isfinite(level_error)[:, None], observed_series, np.nan)
+        parameters, parameter_variance = at_observed_level(
+            parameters, parameter_variance, estimate[..., 0], absolute, course
+        )
+    beliefs = Belief.of(parameters, parameter_variance, setting.kinship, setting.kappa)
     found = []
     for box in range(len(parameters)):
         paths = shared or _Paths.of(own_covariate[box, :, None], setting)

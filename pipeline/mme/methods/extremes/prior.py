@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mme.arrays import Array, diagonal, outer, transposed
+from mme.arrays import Array, diagonal, masked_mean, outer, transposed
 from mme.methods.curves.conditioning import Prior, Weights
+from mme.mimics.extremes.law import FUTURE_MISFIT, LOCATION, LOG_SCALE, PAST_MISFIT, SLOPE
+from mme.mimics.smooth.record import LEAST_YEARS
 
 _FAMILIES_A_PARAMETER = 2
 """With this many, half of the models' correlations is believed."""
@@ -38,6 +40,25 @@ class Belief(NamedTuple):
             np.where(np.eye(size, dtype=bool), 1.0, correlation),
             Weights.unconstrained(prior).tails(prior)[1],
         )
+
+
+def at_observed_level(
+    parameters: Array, variance: Array, levels: Array, observed: Array, covariate: Array
+) -> tuple[Array, Array]:
+    """Each model's law, multiplied to have the level of the ``observed`` (box, time), with its variances.
+
+    A bias in rain or wind is a factor, which the scale and the change share with the models' mean
+    ``levels`` (box, model). A box with a short or dry record is left as it is.
+    """
+    observed = np.where(np.isfinite(covariate), observed, np.nan)
+    then = masked_mean(covariate + 0 * observed, axis=1)[:, None]
+    growth = np.exp(masked_mean(parameters[..., SLOPE] / levels, axis=1)[:, None] * then)
+    factor = masked_mean(observed, axis=1)[:, None] / growth / levels
+    usable = ((observed > 0).sum(axis=1) >= LEAST_YEARS)[:, None] & np.isfinite(factor) & (factor > 0)
+    factor = np.where(usable, factor, 1.0)[..., None]
+    index = np.arange(parameters.shape[2])
+    stretch = np.where(np.isin(index, (LOCATION, SLOPE, PAST_MISFIT, FUTURE_MISFIT)), factor, 1.0)
+    return parameters * stretch + (index == LOG_SCALE) * np.log(factor), variance * stretch**2
 
 
 def _total_variance(scatter: Array, noise: Array, dof: Array) -> Array:

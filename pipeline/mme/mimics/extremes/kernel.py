@@ -65,7 +65,7 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
     unused = np.zeros(len(runs))
     record = merge_products(products, span.place(stated), design.is_anomaly, curve, unused, unused)
     dry = (np.fmax.reduce(products, axis=1) == design.floor) & np.isfinite(record.series)
-    series = np.where(dry, design.floor, record.series)
+    series = np.where(dry, design.floor, np.maximum(record.series, design.floor))
 
     own = curve - (curve * periods[0]).sum(axis=1, keepdims=True)
     covariate = own[:, None] if design.covariate is None else design.covariate

@@ -126,6 +126,6 @@ class Series(NamedTuple):
             z * by_z_shape,
             -(pull + self.exact) * u_shape - by_u * (damped**2 + 2 * u_shape) / shape,
         )
-        sums = np.stack(terms, axis=1) @ self.powers
+        sums = np.concatenate([term[:, None] @ self.powers for term in terms], axis=1)
         hessian = sums[:, _SECOND[_ROLE[:, None], _ROLE], _POWER[:, None] + _POWER]
         return sums[:, 0, 0], sums[:, 1 + _ROLE, _POWER], hessian

@@ -10,7 +10,7 @@ from mme.arrays import Array, apply, transposed
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 """From the positions of some problems and their points to values, gradients and Hessians."""
 _MOST_STEPS = 80
-_LEAST_GAIN = 1e-3
+_LEAST_GAIN = 0.03
 """Twice the rise that a step promises. That last step is still taken, which leaves about its square."""
 _LEAST_CURVATURE = 1e-3
 _LONGEST_STEP = 2.0
