@@ -14,6 +14,7 @@ from mme.figures import animation
 from mme.figures.charts import (
     budget,
     change,
+    extremes,
     fans,
     fields,
     joint,
@@ -66,7 +67,12 @@ _POSTERIOR, _SKILL, _RUNS = (
     _holds("skill", "skill"),
     _holds("ensemble", "simulated"),
 )
+_RARE = _holds("posterior", "future_return_curve")
 FIGURES = {
+    "extremes": Entry(extremes.draw_rare_years, "a posterior from --mimic gev", _RARE, ("posterior",)),
+    "return-levels": Entry(
+        extremes.draw_return_levels, "a posterior from --mimic gev", _RARE, ("posterior",), True
+    ),
     "change": Entry(change.draw_change, "a posterior", _POSTERIOR, ("posterior",)),
     "plume": Entry(
         years.draw_plume,
@@ -178,6 +184,8 @@ def choose(inputs: Inputs) -> str:
         return "fan"
     if inputs.of("fit"):
         return "relationship"
+    if "future_return_curve" in lead:
+        return "return-levels" if local else "extremes"
     if not local:
         return "change"
     if "anomaly_mean" in lead:

@@ -69,7 +69,9 @@ def noun_of(dataset: xr.Dataset) -> str:
     """``temperature``, say."""
     variable = str(dataset.attrs.get("variable", "value"))
     name = _NOUNS.get(variable) or str(dataset.attrs.get("variable_long_name") or variable)
-    return plain(name.lower() if name.istitle() else name)
+    name = plain(name.lower() if name.istitle() else name)
+    extreme = {"max": "maximum", "min": "minimum"}.get(str(dataset.attrs.get("statistic")), "")
+    return f"{extreme} {name}" if extreme and variable in _NOUNS else name
 
 
 def subject_of(dataset: xr.Dataset) -> str:

@@ -21,6 +21,7 @@ from mme.figures.words import (
 from mme.formats.bounds import limit_chances
 from mme.formats.fit import has_observations
 from mme.formats.space import area_weights
+from mme.reports.extremes import rare_years
 from mme.reports.markup import Html, folded, table, tag
 from mme.reports.verdict import verdict
 from mme.worlds.areas import Areas
@@ -42,6 +43,7 @@ def headline(
         parts.append(verdict(posterior, skills))
         parts += _boxes(posterior) if is_grid(posterior) else []
         parts += _place(posterior, at) if at is not None else []
+    parts += rare_years(posterior, at)
     if not has_observations(posterior):
         parts.append(tag("p", "There were no observations, so this is what the models alone support."))
     box = tag("div", *parts, class_="headline")

@@ -14,7 +14,7 @@ from mme.errors import MmeError, warn
 from mme.figures import catalogue
 from mme.figures.animation import Animation
 from mme.figures.charts.pairs import pairs_in
-from mme.figures.inputs import KINDS, Inputs, mismatch, same_space
+from mme.figures.inputs import KINDS, Inputs, mismatch
 from mme.figures.places import find_place, is_grid, place_at
 from mme.figures.words import counted, distinct_names, scenario_of, sentence, subject_of, subjects_of
 from mme.formats.files import kind_of, name_of
@@ -38,6 +38,9 @@ _CAPTIONS = {
     "change": "The expected change, and how uncertain it is.",
     "plume": "The expected climate of each year, against the baseline, with what was observed.",
     "crossing": "When the expected change first passes each threshold. Single years will pass it sooner.",
+    "extremes": "The levels that a year's extreme passes once in so many years, on average.",
+    "return-levels": "Each level against how rare it is. The observations, less the change in climate since "
+    "their own year, should follow the historical curve; the rarest few may stray far.",
     "density": "The probability of each size of change. The shaded part holds 90 %.",
     "relationship": "Each model's change against its historical climate. A slope lets the observations "
     "narrow the projection. A coloured cross spans the 90 % intervals for the real climate.",
@@ -198,7 +201,9 @@ def _chosen_figures(study: Inputs, everything: Inputs) -> Iterator[tuple[str, In
     shown = replace(study, datasets=[*study.of("posterior"), *study.of("fit"), *study.of("ensemble")])
     if shown.datasets:
         possible = [name for name, entry in catalogue.FIGURES.items() if entry.possible(shown)]
-        skipped = {"joint", *_CHECKS} | ({"change", "worlds"} if shown.lead["cell_area"].size == 1 else set())
+        skipped = {"joint", *_CHECKS}
+        if shown.lead["cell_area"].size == 1:
+            skipped |= {"change", "worlds", "extremes"}
         if "relationship" in possible:
             skipped.add("density")
         if not shown.of("ensemble") and "trend_mean" not in shown.lead:

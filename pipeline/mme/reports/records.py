@@ -19,6 +19,7 @@ from mme.formats.space import area_weights, space_dims
 from mme.formats.status import Status, describe
 from mme.methods.cautions import overconfidence
 from mme.reports.markup import Html, bullets, folded, table, tag
+from mme.validation.extremes import extreme_lines
 from mme.validation.skill import YARDSTICK
 
 _SHOWN_ROWS = 20
@@ -181,7 +182,8 @@ def scores(skill: xr.Dataset) -> list[Html]:
         "Coverage is how often the 90 % interval held the change. These tests cannot see errors that all "
         "these models share."
     )
-    return [tag("p", meaning), table(header, rows, "numbers")]
+    rare = [bullets(lines)] if (lines := extreme_lines(skill)) else []
+    return [tag("p", meaning), table(header, rows, "numbers"), *rare]
 
 
 def budget(dataset: xr.Dataset) -> Html:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from mme.errors import decimals_for
 from mme.methods.registry import DEFAULT_METHOD
+from mme.validation.extremes import extreme_lines
 from mme.validation.pairs import pair_sentences
 
 
@@ -39,6 +40,7 @@ def ranked_table(skill: xr.Dataset) -> str:
             *_new_model_lines(skill),
             *_area_lines(skill),
             *pair_sentences(skill),
+            *extreme_lines(skill),
             f"Skill is over unconstrained; coverage should be 0.90; CRPS, width and bias are in "
             f"{skill.attrs['variable_units']}.",
             "'not uniform' is the area where a Kolmogorov-Smirnov test at 5 % rejects calibration.",

@@ -10,7 +10,9 @@ import xarray as xr
 from mme.arrays import Array, Results, masked_mean
 from mme.formats.ensemble import labels
 from mme.formats.space import area_weights, attach_space, space_dims
+from mme.methods.extremes.summaries import USUAL_PERIODS
 from mme.validation import pairs
+from mme.validation.extremes import TARGETS
 from mme.validation.folds import Fold
 from mme.validation.scores import NOMINAL_COVERAGE
 from mme.validation.uniformity import SIGNIFICANCE, TESTS, p_values
@@ -56,6 +58,17 @@ _FIELDS: dict[str, tuple[tuple[str, ...], str, str]] = {
     "joint_uniformity_rejected": (("joint_variable", "climate", "test"), "that of joint_pit", "1"),
     **pairs.FIELDS,
 }
+_FIELDS |= {
+    f"{target}_{name}": (("return_period",) * (target == "return_level"), f"{title}, for {what}", units)
+    for target, what in TARGETS.items()
+    for name, title, units in (
+        ("crps", "CRPS", _OWN),
+        ("skill", "fraction of the CRPS of the models with no observations that is saved", "1"),
+        ("coverage", "coverage of the 90 % interval", "1"),
+        ("coverage_se", "standard error of the coverage over models", "1"),
+        ("width", "width of the 90 % interval", _OWN),
+    )
+}
 _LABELS = {
     "test": TESTS,
     "joint_variable": ("temperature", "precipitation"),
@@ -88,6 +101,9 @@ def build_skill(
         attrs = {"long_name": title, "units": units if own_units == _OWN else own_units}
         skill[name] = xr.Variable(("method", *dims), values, attrs)
     coords = {dim: labels(dim, names, dim) for dim, names in _LABELS.items() if dim in skill.dims}
+    if "return_period" in skill.dims:
+        years = {"long_name": "return period", "units": "year"}
+        coords["return_period"] = xr.Variable("return_period", np.array(USUAL_PERIODS), years)
     return attach_space(skill.assign_coords(coords), space)
 
 
@@ -126,7 +142,28 @@ def summarise(scores: Results, yardstick: Array, area: Array, cluster: Array) ->
             summary["joint_uniformity_rejected"] = _rejected(
                 np.array([[p_values(climate) for climate in variable] for variable in joint]), area
             )
+        for target in (target for target in TARGETS if f"{target}_crps" in scores):
+            summary |= _of_extremes(scores, target, area, cluster)
     return summary
+
+
+def _of_extremes(scores: Results, target: str, area: Array, cluster: Array) -> dict[str, Any]:
+    """The scores are (model, box), or (model, return period, box)."""
+    weight = np.where(np.isfinite(scores[f"{target}_crps"] + scores[f"{target}_reference"]), area, 0.0)
+    crps, coverage, width, reference = (
+        (np.nan_to_num(scores[f"{target}_{name}"]) * weight).sum(axis=-1)
+        for name in ("crps", "coverage", "width", "reference")
+    )
+    weight = weight.sum(axis=-1)
+    pairs = zip(np.atleast_2d(coverage.T), np.atleast_2d(weight.T), strict=True)
+    errors = [_ratio_error(hits[:, None], cases[:, None], cluster) for hits, cases in pairs]
+    return {
+        f"{target}_{name}": total.sum(axis=0) / weight.sum(axis=0)
+        for name, total in (("crps", crps), ("coverage", coverage), ("width", width))
+    } | {
+        f"{target}_skill": 1 - crps.sum(axis=0) / reference.sum(axis=0),
+        f"{target}_coverage_se": np.reshape(errors, weight.shape[1:]),
+    }
 
 
 def _rejected(p: Array, area: Array) -> Array:

@@ -23,9 +23,11 @@ from mme.mimics.covariate import open_covariate
 from mme.mimics.registry import MIMICS
 from mme.mimics.smooth import RecordOptions
 from mme.validation.areas import area_scores
+from mme.validation.extremes import score_extremes
 from mme.validation.folds import Fold, fold_covariate, fold_ensemble, observed_steps, without
 from mme.validation.pairs import pair_scores
 from mme.validation.scores import LEVELS, change_of, score
+from mme.validation.skill import YARDSTICK
 from mme.worlds.changes import has_worlds
 
 _MOST_BYTES_HELD = 2**29
@@ -152,6 +154,9 @@ def run_trial(
             scores |= _new_model_scores(
                 run_project(fits(stand_in=False)[:count], project, execution), outcome
             )
+        if "future_return_curve" in posterior:
+            alone = run_project(fits(stand_in=True), settings.project(YARDSTICK), execution)
+            scores |= score_extremes(posterior, alone, trial.ensembles[0], fold.model, execution)
         results |= {f"{method}/{name}": values for name, values in scores.items()}
     return results
 

@@ -16,10 +16,9 @@ from mme.methods.coexchangeable import CoexchangeableOptions
 from mme.methods.coexchangeable.families import warn_of_few_families
 from mme.methods.extremes.covariate import Covariate
 from mme.methods.extremes.kernel import Setting, project_boxes
-from mme.methods.extremes.summaries import CURVE_PERIODS, Reader
+from mme.methods.extremes.summaries import CURVE_PERIODS, USUAL_PERIODS, Reader
 from mme.methods.output.request import Request, posterior_job
 
-USUAL_PERIODS = (10.0, 50.0, 100.0)
 _INPUTS = ("estimate", "parameters", "parameter_variance", "own_covariate", "observed_series", "level_error")
 
 

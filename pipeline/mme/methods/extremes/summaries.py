@@ -14,6 +14,7 @@ from mme.mimics.extremes.kernel import descriptors
 from mme.mimics.extremes.law import Law
 from mme.mimics.extremes.side import sign_and_floor
 
+USUAL_PERIODS = (10.0, 50.0, 100.0)
 CURVE_PERIODS = (1.01, 1.1, 1.4, 2.0, 4.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
 _LEAST_RATIOS = 100
 _HELD_VARIANCE = 1e-12
