@@ -22,7 +22,7 @@ from benchmarks.measure import MME, best_in_turns, print_table, run_command
 
 WORKERS = 2
 MEMBERS = {"2.5": 2, "10": 8}
-UK_BOX = "-selindexbox,104,222,196,344"
+UK_BOX = "-selindexbox,92,201,204,333"
 """The columns and rows of EUR-11 that cover the British National Grid."""
 # An installed package has its bytecode.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
@@ -54,7 +54,7 @@ WINTER = Job(
 )
 HOTTEST = Job("daily maximum, global", "--statistic max --domain global --grid 2.5", ("-yearmax",))
 BRITAIN = Job(
-    "annual, rotated to UK", "--domain uk", (f"-yearmean {UK_BOX}", f"{UK_BOX} -yearmean"), (0.48, 0.83)
+    "annual, rotated to UK", "--domain uk", (f"-yearmean {UK_BOX}", f"{UK_BOX} -yearmean"), (0.5, 0.8)
 )
 CASES = (
     (Archive("monthly", True, 251), (ANNUAL, WINTER)),

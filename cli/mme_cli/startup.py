@@ -19,18 +19,22 @@ OWN_PROCESS = "own process"
 
 _SMALL_BYTES = 2**29
 """Without Dask the result is joined in memory. It is seldom larger than the input."""
-_NEVER_USED = ("pint", "pyarrow", "sparse", "cupy")
+NEVER_USED = ("pint", "pyarrow", "sparse", "cupy")
 """xarray and pandas load these too wherever they are installed."""
 
 
 def start_lightly(options: Mapping[str, Any], inputs: Sequence[str]) -> None:
     """Call before importing xarray, in a command whose only parallel work is ``map_boxes``."""
+    small = sum(path.stat().st_size for path in map(Path, inputs) if path.is_file()) < _SMALL_BYTES
+    start_without(options, (*NEVER_USED, "dask" if small else "distributed"))
+
+
+def start_without(options: Mapping[str, Any], packages: Sequence[str]) -> None:
     if click.get_current_context().obj != OWN_PROCESS or options["scheduler"] is not None:
         return
     if sys.modules.keys() & {"xarray", "dask"}:
         return
-    small = sum(path.stat().st_size for path in map(Path, inputs) if path.is_file()) < _SMALL_BYTES
-    hidden: dict[str, Any] = dict.fromkeys((*_NEVER_USED, "dask" if small else "distributed"))
+    hidden: dict[str, Any] = dict.fromkeys(packages)
     sys.modules.update(hidden)
     # What the import makes lives to the end, so the collector need never look at it.
     gc.disable()

@@ -1,7 +1,5 @@
 """How the work is done: what is read, in how much memory, by which workers, and what is kept."""
 
-import subprocess
-import sys
 import tracemalloc
 from unittest.mock import Mock
 
@@ -12,8 +10,8 @@ import xarray as xr
 from made_files import cmip, ingest, monthly, refusal, write
 
 import mme
-from mme.preprocess.files.chunks import open_inflater
-from mme.preprocess.read import head_start, reader
+from mme.preprocess.files.chunks import inflater_of, open_stored
+from mme.preprocess.read import reader
 from mme.preprocess.reduce import plan, sums
 
 GRID = {"lat": np.arange(-88.0, 90, 4), "lon": np.arange(2.0, 360, 4)}
@@ -67,7 +65,8 @@ def reads(monkeypatch):
 def test_chunks_inflated_by_hand_give_what_the_library_gives(tmp_path, plain, storage):
     path = deflated(tmp_path / "a.nc", **storage)
     np.testing.assert_allclose(ingest(path, **SEAM)["simulated"].values, plain, rtol=0, atol=1e-11)
-    with netCDF4.Dataset(path) as file, open_inflater(str(path), file["tas"], 0) as inflater:
+    with netCDF4.Dataset(path) as file, open_stored(str(path), file["tas"]) as opened:
+        inflater = inflater_of(*opened, 0)
         assert (inflater is None) == ("fletcher32" in storage)
         if inflater is not None:
             values = inflater.read([[slice(3, 30)], [slice(14, 15)], [slice(0, 2), slice(5, 90)]])
@@ -82,8 +81,8 @@ def test_unshuffling_keeps_every_bit(tmp_path, dtype):
     with netCDF4.Dataset(path, "w") as file:
         dims = [file.createDimension(*dim) for dim in zip("tyx", stored.shape, strict=True)]
         file.createVariable("v", dtype, dims, **storage)[:] = stored
-    with netCDF4.Dataset(path) as file, open_inflater(str(path), file["v"], 0) as inflater:
-        found = inflater.read([[slice(1, 6)], [slice(0, 10)], [slice(2, 7)]])
+    with netCDF4.Dataset(path) as file, open_stored(str(path), file["v"]) as opened:
+        found = inflater_of(*opened, 0).read([[slice(1, 6)], [slice(0, 10)], [slice(2, 7)]])
     np.testing.assert_array_equal(found, stored[1:, :, 2:])
 
 
@@ -155,26 +154,6 @@ def test_pieces_and_workers_do_not_change_the_result(tmp_path, monkeypatch):
         np.testing.assert_array_equal(
             ingest(tmp_path, workers=2, scheduler=scheduler, **options)["simulated"], whole
         )
-
-
-def test_a_large_archive_gets_processes_unless_told_otherwise(tmp_path, run, monkeypatch):
-    archive = tmp_path / "in"
-    archive.mkdir()
-    size = sum(deflated(archive / f"{name}.nc").stat().st_size for name in "ab")
-    (archive / "lost.nc4").symlink_to("nowhere")
-    monkeypatch.setattr(head_start, "_BYTES_A_WORKER", size / 3)
-    for paths in ([str(archive)], [str(archive / "*.nc")], [str(path) for path in archive.iterdir()]):
-        assert head_start.start_readers(paths, None, 2, None) == "processes"
-    for few in (("DJF", 2, None), (None, 4, None), (None, 1, None), (None, 2, "threads")):
-        assert head_start.start_readers([str(archive)], *few) == few[-1]
-    run("ingest", archive / "*.nc", "--workers", 2, "-o", tmp_path / "out.nc")
-    found = xr.load_dataset(tmp_path / "out.nc")["simulated"]
-    np.testing.assert_array_equal(found, ingest(archive / "*.nc", workers=1)["simulated"])
-
-
-def test_readers_start_without_xarray():
-    check = f"import sys, {', '.join(head_start._READERS_NEED)}; sys.exit('xarray' in sys.modules)"
-    assert subprocess.call([sys.executable, "-c", check]) == 0
 
 
 def test_an_interrupted_ingest_resumes_and_cleans_up(tmp_path, run, reads, monkeypatch):

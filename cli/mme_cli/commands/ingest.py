@@ -8,6 +8,7 @@ import click
 from mme.preprocess.settings import OPTIONS, IngestSettings
 from mme_cli.options import common
 from mme_cli.options.declared import options_from
+from mme_cli.startup import NEVER_USED, start_without
 from mme_cli.steps import run_step
 
 
@@ -25,9 +26,9 @@ def command(paths: tuple[str, ...], **options: Any) -> None:
     Example:
       mme ingest cmip5/ --obs reanalyses/ --var tas --scenario rcp45 --season DJF --domain arctic
     """
-    from mme.preprocess.read.head_start import start_readers
-
-    options["scheduler"] = start_readers(paths, options["season"], options["workers"], options["scheduler"])
+    # xclim and xESMF need the packages that the rest can spare.
+    extras = options["index"] or options["regridder"] == "xesmf"
+    start_without(options, ("pyarrow",) if extras else (*NEVER_USED, "dask"))
 
     from mme.formats.describe import describe_file
     from mme.preprocess.assemble.build import run_ingest

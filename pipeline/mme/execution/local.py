@@ -1,7 +1,5 @@
 """Dask's schedulers on this machine's cores."""
 
-import gc
-import importlib
 import os
 import threading
 import time
@@ -17,6 +15,10 @@ from threadpoolctl import ThreadpoolController
 from mme.errors import MmeError
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+WORKER_DIED = (
+    "A worker process died, perhaps for lack of memory. Run the same command again to continue, "
+    "with fewer --workers if it happens again."
+)
 _IDLE_SECONDS = 30
 
 
@@ -40,31 +42,15 @@ def compute_locally(
     if scheduler == "threads":
         options["num_workers"] = workers
     elif scheduler == "processes":
-        options |= {"pool": _pool(workers), "chunksize": 1}
+        options |= {"pool": process_pool(workers), "chunksize": 1}
     try:
         with one_blas_thread():
             return list(dask.compute(*tasks, **options))
     except BrokenExecutor:
-        raise MmeError(
-            "A worker process died, perhaps for lack of memory. Run the same command again to continue, "
-            "with fewer --workers if it happens again."
-        ) from None
+        raise MmeError(WORKER_DIED) from None
     except MmeError as error:
         # Dask appends the worker's traceback to the message.
         raise MmeError(*getattr(error, "exception", error).args) from None
-
-
-def start_processes(workers: int, modules: Sequence[str]) -> None:
-    """Have the workers of the ``processes`` scheduler import some modules, without waiting for them."""
-    for _ in range(workers):
-        _pool(workers).submit(_import, modules)
-
-
-def _import(modules: Sequence[str]) -> None:
-    # As in the command itself, collecting among the objects that imports make is wasted.
-    gc.set_threshold(100_000)
-    for name in modules:
-        importlib.import_module(name)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -76,16 +62,16 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _pool(workers: int) -> Any:
+def process_pool(workers: int) -> Any:
     """Unlike multiprocessing, loky needs no ``__main__`` guard in a script and forks no HDF5 state."""
     import loky
 
     return loky.get_reusable_executor(
-        workers, timeout=_IDLE_SECONDS, env=ONE_THREAD, initializer=_die_with, initargs=(os.getpid(),)
+        workers, timeout=_IDLE_SECONDS, env=ONE_THREAD, initializer=die_with, initargs=(os.getpid(),)
     )
 
 
-def _die_with(parent: int) -> None:
+def die_with(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)

@@ -3,18 +3,20 @@
 import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mme.arrays import Array
-from mme.execution.schedulers import as_tasks, compute
+from mme.execution.processes import call_in_processes, can_fork
+from mme.execution.schedulers import as_tasks, call_in_threads, compute
 from mme.execution.settings import Execution
-from mme.execution.store import Piece, Store
+from mme.execution.store import Piece, Store, is_whole
 
 Result = TypeVar("Result")
 
+_WORTH_FORKS = 0.15
 _WORTH_PROCESSES = 2.0
 NETCDF_LOCK = threading.RLock()
 
@@ -40,9 +42,14 @@ def run_calls(
 
     ``threads`` is for calls that take ``NETCDF_LOCK`` themselves and do most of their work outside it.
     """
-    tasks = as_tasks(call if threads else _Alone(call) for call in calls)
-    prefer = "threads" if threads else "processes" if seconds > _WORTH_PROCESSES else "synchronous"
-    return compute(tasks, execution, description, prefer)
+    calls = [call if threads else _Alone(call) for call in calls]
+    if execution.scheduler is not None:
+        return compute(as_tasks(calls), execution, description, execution.scheduler)
+    if min(execution.worker_count, len(calls)) > 1:
+        fork = seconds > _WORTH_FORKS and can_fork()
+        if fork or (seconds > _WORTH_PROCESSES and not threads):
+            return call_in_processes(calls, execution, description, fork=fork)
+    return call_in_threads(calls, execution if threads else replace(execution, workers=1), description)
 
 
 def run_tasks(
@@ -59,7 +66,7 @@ def run_tasks(
     calls = [
         partial(_keep, task.call, store, path)
         for task, path in zip(tasks, paths, strict=True)
-        if not path.exists()
+        if not is_whole(path)
     ]
     report_reuse(len(tasks) - len(calls), len(tasks), description, execution)
     run_calls(
@@ -74,7 +81,8 @@ def report_reuse(reused: int, total: int, description: str, execution: Execution
 
 
 def _keep(call: Callable[[], Mapping[str, Array]], store: Store, path: Path) -> None:
-    store.save(path, call())
+    # Most pieces are removed before they would reach the disk, so one is checked when reused instead.
+    store.save(path, call(), durable=False)
 
 
 @dataclass(frozen=True)

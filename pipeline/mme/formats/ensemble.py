@@ -71,14 +71,13 @@ def build_ensemble(
     quantity: Quantity,
     scenario: str = "",
 ) -> xr.Dataset:
-    """Assemble an ensemble from numpy or Dask arrays of shape (run or product, time, *space)."""
+    """Assemble an ensemble from arrays or lazy variables of shape (run or product, time, *space)."""
     dims = space_dims(space)
     title = quantity.long_name or quantity.variable
     ensemble = xr.Dataset()
     for name, source, values in (("simulated", "run", simulated), ("observed", "product", observed)):
         if values is not None:
-            attributes = {"long_name": f"{name} {title}", "units": quantity.units}
-            ensemble[name] = xr.Variable((source, "time", *dims), values, attributes)
+            ensemble[name] = _field((source, "time", *dims), values, f"{name} {title}", quantity.units)
     if observed is not None:
         ensemble.coords["product"] = labels("product", products, "observed product")
         ensemble["is_anomaly"] = xr.Variable(
@@ -91,8 +90,8 @@ def build_ensemble(
             },
         )
     if observed_error is not None:
-        attributes = {"long_name": f"standard error of observed {title}", "units": quantity.units}
-        ensemble["observed_error"] = xr.Variable(("product", "time", *dims), observed_error, attributes)
+        about = (f"standard error of observed {title}", quantity.units)
+        ensemble["observed_error"] = _field(("product", "time", *dims), observed_error, *about)
     columns = {name: [getattr(run, name) for run in runs] for name in ("model", "member")}
     known = {name: [getattr(run, name) for run in runs] for name in ("institute", "gcm", "rcm")}
     for level in range(max(len(run.families) for run in runs)):
@@ -113,6 +112,12 @@ def build_ensemble(
         "scenario": scenario,
     }
     return ensemble
+
+
+def _field(dims: tuple[str, ...], values: Any, title: str, units: str) -> xr.Variable:
+    field = values.copy(deep=False) if isinstance(values, xr.Variable) else xr.Variable(dims, values)
+    field.attrs = {"long_name": title, "units": units}
+    return field
 
 
 def model_index(ensemble: xr.Dataset) -> tuple[list[str], Array]:

@@ -11,6 +11,7 @@ import xarray as xr
 from mme.errors import MmeError
 from mme.formats.conventions import annotate, hide_from_cdo
 from mme.formats.paths import LOCKING_REMEDY, PathLike, atomic_path, check_writable
+from mme.formats.slabs import CUTS, append_slabs
 from mme.formats.timeline import any_years
 from mme.formats.zarr_stores import is_store, open_store
 
@@ -133,13 +134,16 @@ def write_netcdf(dataset: xr.Dataset, path: PathLike, scratch: Path | None = Non
     dataset = dataset.copy()
     dataset.encoding = {}
     annotate(dataset)
+    cuts = {name: field.encoding[CUTS] for name, field in dataset.variables.items() if CUTS in field.encoding}
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
     for name, variable in dataset.variables.items():
         variable.encoding = _encoding(variable, has_gaps=name in dataset.data_vars and name not in bounds)
         if name in bounds:
             variable.encoding["coordinates"] = None
     with atomic_path(path, scratch) as temporary, _block_by_block(dataset):
-        dataset.to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+        dataset.drop_vars(cuts).to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+        if cuts:
+            append_slabs(temporary, dataset, cuts)
         hide_from_cdo(temporary)
 
 

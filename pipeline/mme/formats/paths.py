@@ -50,10 +50,11 @@ def _temporary_name(path: Path, folder: Path | None) -> Path:
 
 
 @contextmanager
-def atomic_path(output: PathLike, scratch: Path | None = None) -> Iterator[Path]:
+def atomic_path(output: PathLike, scratch: Path | None = None, *, durable: bool = True) -> Iterator[Path]:
     """Yield a temporary path that replaces ``output`` only if the block finishes.
 
-    ``scratch`` is a folder on the same file system for the temporary file.
+    ``scratch`` is a folder on the same file system for the temporary file. Unless it is ``durable``, a
+    power cut may leave the output incomplete.
     """
     path = Path(os.path.realpath(output))
     if path.exists() and not path.is_file():
@@ -61,8 +62,9 @@ def atomic_path(output: PathLike, scratch: Path | None = None) -> Iterator[Path]
     temporary = _temporary_name(path, scratch)
     try:
         yield temporary
-        with temporary.open("rb") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with temporary.open("rb") as written:
+                os.fsync(written.fileno())
         temporary.replace(path)
     except (OSError, RuntimeError) as error:
         if isinstance(error, RuntimeError) and "NetCDF" not in str(error):

@@ -12,6 +12,7 @@ from mme.errors import MmeError
 from mme.execution.settings import Execution
 from mme.execution.store import Store
 from mme.formats.paths import PathLike
+from mme.formats.slabs import CUTS
 from mme.preprocess.assemble.build import run_ingest
 from mme.preprocess.files.objects import Givens, shelf
 from mme.preprocess.settings import OPTIONS, IngestSettings
@@ -45,7 +46,10 @@ def ingest(
         for name in ("obs_climatology", "grid", "mask"):
             if isinstance(options.get(name), xr.Dataset | xr.DataArray | os.PathLike):
                 options[name] = objects.path(options[name], name)
-        return run_ingest(files, IngestSettings.parse(**options), execution).load(scheduler="synchronous")
+        ensemble = run_ingest(files, IngestSettings.parse(**options), execution).load()
+    for field in ensemble.variables.values():
+        field.encoding.pop(CUTS, None)
+    return ensemble
 
 
 _PATHS, *_WHERE, _ = signature(ingest).parameters.values()

@@ -49,7 +49,7 @@ def extent_of(geometry: Geometry) -> Box:
         west, east = (-180, 180) if latlon.x.cyclic else latlon.x.bounds[[0, -1], [0, 1]]
         return Box(*map(float, (west, east, *latlon.y.bounds[[0, -1], [0, 1]])))
     south, north, lowest, highest = 90.0, -90.0, [], []
-    for boxes in sphere.blocks(geometry.usable()):
+    for boxes in sphere.blocks(_outermost(geometry)):
         corners = geometry.corners(boxes)
         latitude, longitude = sphere.to_degrees(corners)
         south, north = min(south, np.nanmin(latitude)), max(north, np.nanmax(latitude))
@@ -60,6 +60,18 @@ def extent_of(geometry: Geometry) -> Box:
         lowest.append(sphere.wrapped(longitude.min(axis=1)))
         highest.append(lowest[-1] + np.where(polar, 360, np.ptp(longitude, axis=1)))
     return Box(*_longitude_span(np.concatenate(lowest), np.concatenate(highest)), float(south), float(north))
+
+
+def _outermost(geometry: Geometry) -> Array:
+    """Boxes among which are those that reach farthest: of a rotated grid, its rim and any at a pole."""
+    if not (isinstance(geometry, Rectilinear) and geometry.projection and geometry.projection.rotated):
+        return geometry.usable()
+    rim = np.ones(geometry.shape, dtype=bool)
+    rim[1:-1, 1:-1] = False
+    poles = geometry.projection.from_sphere(np.array([[0.0, 0, 1], [0, 0, -1]]))[0]
+    for row in np.searchsorted(geometry.y.centres, poles):
+        rim[max(row - 1, 0) : row + 1] = True
+    return np.flatnonzero(rim)
 
 
 def _longitude_span(lowest: Array, highest: Array) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Points and polygons on the unit sphere. A point is a vector along the last axis."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -94,6 +95,37 @@ def nearest(tree: Any, points: Array, count: int) -> Array:
     """The positions (point, neighbour) of each point's nearest neighbours, closest first."""
     count = min(count, tree.n)
     return tree.query(points, count)[1].reshape(len(points), count)
+
+
+def touching(
+    centres: Array, radii: Array, others: Array, other_radii: Array
+) -> Iterator[tuple[Array, Array]]:
+    """The positions of the pairs of discs that overlap, a block at a time.
+
+    The others are sorted into cubes so wide that only those round a disc's own can hold its neighbours.
+    """
+    for own, theirs in itertools.product(_by_size(radii), _by_size(other_radii)):
+        width = max(radii[own].max() + other_radii[theirs].max(), 2e-6)
+        count = int(2 / width) + 4
+        keys, their_keys = (
+            ((points + 1) / width + 1).astype(np.int64) @ [count**2, count, 1]
+            for points in (centres[own], others[theirs])
+        )
+        order = np.argsort(their_keys, kind="stable")
+        piles = keys[:, None] + np.add.outer([-count, 0, count], [-1, 0, 1]).ravel() * count
+        first, stop = (np.searchsorted(their_keys[order], piles + end).ravel() for end in (-1, 2))
+        counts = stop - first
+        for block in np.split(np.arange(counts.size), np.flatnonzero(np.diff(counts.cumsum() >> 18)) + 1):
+            pile, place = counted(counts[block])
+            one, other = own[block[pile] // 9], theirs[order[first[block][pile] + place]]
+            near = length(centres[one] - others[other]) <= radii[one] + other_radii[other]
+            yield one[near], other[near]
+
+
+def _by_size(radii: Array) -> list[Array]:
+    """Discs of like size are searched together, so that one large disc does not widen every search."""
+    size_class = np.floor(np.log2(radii + 1e-12) / 2)
+    return [np.flatnonzero(size_class == size) for size in np.unique(size_class)]
 
 
 def counted(counts: Array) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """The area that two sets of great-circle polygons share (Sutherland and Hodgman 1974, on the sphere)."""
 
 import math
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,33 +9,37 @@ from scipy import sparse
 from mme.arrays import Array
 from mme.compiled import compiled
 from mme.grids.geometry import sphere
-from mme.grids.geometry.shapes import Geometry
+from mme.grids.geometry.shapes import Geometry, Rectilinear
 
 
 def areas_within_polygons(target: Geometry, source: Geometry) -> sparse.csr_array:
     """(target box, source box)."""
-    target_boxes, target_corners, target_centres, target_radii = _discs(target)
-    boxes, corners, centres, radii = _discs(source)
+    target_boxes, target_corners, target_centres, target_radii = _discs(target, target.usable())
+    boxes, corners, centres, radii = _discs(source, _within_reach(source, target_centres, target_radii))
     found = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-    # Boxes of like size are searched together, so that one large box does not widen every search.
-    size_class = np.floor(np.log2(radii + 1e-12) / 2)
-    for members in (np.flatnonzero(size_class == size) for size in np.unique(size_class)):
-        tree = sphere.tree_of(centres[members])
-        for block in sphere.blocks(np.arange(len(target_boxes)), 2048):
-            near = tree.query_ball_point(target_centres[block], target_radii[block] + radii[members].max())
-            row = np.repeat(block, [len(neighbours) for neighbours in near])
-            column = members[np.fromiter(chain.from_iterable(near), int, len(row))]
-            area = np.zeros(len(row))
-            _clip_pairs(corners, target_corners, column, row, area)
-            real = area > 1e-13 * np.minimum(radii[column], target_radii[row])
-            found.append((area[real], target_boxes[row[real]], boxes[column[real]]))
+    for row, column in sphere.touching(target_centres, target_radii, centres, radii):
+        area = np.zeros(len(row))
+        _clip_pairs(corners, target_corners, column, row, area)
+        real = area > 1e-13 * np.minimum(radii[column], target_radii[row])
+        found.append((area[real], target_boxes[row[real]], boxes[column[real]]))
     area, row, column = map(np.concatenate, zip(*found, strict=True))
     return sparse.csr_array((area, (row, column)), shape=(target.size, source.size))
 
 
-def _discs(geometry: Geometry) -> tuple[Array, Array, Array, Array]:
-    """The usable boxes, their corners, and the centre and radius of a disc round each."""
-    boxes = geometry.usable()
+def _within_reach(source: Geometry, centres: Array, radii: Array) -> Array:
+    """The boxes that may touch some discs. A rotated grid's are told by their centres, which is quicker."""
+    if not (
+        isinstance(source, Rectilinear) and source.projection and source.projection.rotated and radii.size
+    ):
+        return source.usable()
+    reach = radii.max() + np.radians(source.y.widths.max() + source.x.widths.max())
+    own = source.centres()
+    near = (own >= centres.min(axis=0) - reach) & (own <= centres.max(axis=0) + reach)
+    return np.flatnonzero(near.all(axis=1))
+
+
+def _discs(geometry: Geometry, boxes: Array) -> tuple[Array, Array, Array, Array]:
+    """Those of the boxes that have a position, their corners, and a disc round each."""
     corners = geometry.corners(boxes)
     known = np.isfinite(corners).all(axis=(1, 2))
     boxes, corners = boxes[known], np.ascontiguousarray(corners[known])

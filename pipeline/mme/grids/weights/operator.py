@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from mme.execution.store import digest
 from mme.grids.geometry.source import SourceGrid
 
 _BLOCK_VALUES = 2**19
+_MANY_BOXES = 2**12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +35,11 @@ class Operator:
     scales: Array | None = None
     """For totals, what turns each output's weights into areas. A missing value then adds nothing."""
 
-    @property
+    @cached_property
     def window_shape(self) -> tuple[int, ...]:
         return tuple(map(len, _indices(self.window)))
 
-    @property
+    @cached_property
     def key(self) -> str:
         matrices = [m for m in (self.weights, self.fallback) if m is not None]
         parts = [(matrix.data, matrix.indices, matrix.indptr) for matrix in matrices]
@@ -65,8 +67,13 @@ class Operator:
         result = np.empty((len(steps), outputs))
         stride = max(1, _BLOCK_VALUES // max(boxes, outputs))
         for start in range(0, len(steps), stride):
-            block = np.ascontiguousarray(steps[start : start + stride].T, dtype=float)
-            result[start : start + stride] = self._apply_block(block).T
+            block, out = steps[start : start + stride], result[start : start + stride]
+            if boxes >= _MANY_BOXES and np.isfinite(block).all():
+                # The same sums as below, without turning the block on its side.
+                for step, row in zip(block, out, strict=True):
+                    np.divide(self.weights @ step.astype(float, copy=False), self._whole_divisor, out=row)
+            else:
+                out[...] = self._apply_block(np.ascontiguousarray(block.T, dtype=float)).T
         return (result.mean(axis=1) if self.pooled else result).reshape(*leading, *self.shape)
 
     def _apply_block(self, values: Array) -> Array:
@@ -82,9 +89,16 @@ class Operator:
         return np.where(touched, self._mean(self.fallback, values, present), result)
 
     def _mean(self, weights: sparse.csr_array, values: Array, present: Array) -> Array:
+        return (weights @ values) / self._divisor(weights, present)
+
+    def _divisor(self, weights: sparse.csr_array, present: Array) -> Array:
         covered = weights @ present
         divisor = covered if self.scales is None else 1 / self.scales[:, None]
-        return (weights @ values) / np.where(enough(covered, self.threshold), divisor, np.nan)
+        return np.where(enough(covered, self.threshold), divisor, np.nan)
+
+    @cached_property
+    def _whole_divisor(self) -> Array:
+        return self._divisor(self.weights, np.ones((self.weights.shape[1], 1)))[:, 0]
 
 
 def enough(covered: Array, threshold: float) -> Array:

@@ -31,7 +31,7 @@ Plans = dict[str, list[Plan]]
 
 
 def run_ingest(paths: Sequence[str], settings: IngestSettings, execution: Execution) -> xr.Dataset:
-    """The ensemble or a shard of it, whose fields are Dask arrays over the finished pieces."""
+    """The ensemble or a shard of it, whose fields are read from the finished pieces when needed."""
     ledger = Ledger(settings.skip_bad)
     with collect_notes() as notes:
         named = settings.families

@@ -26,7 +26,7 @@ def finish(outcomes: Sequence[Outcome], frame: Frame, ledger: Ledger) -> xr.Data
     runs, products, normals = (review(outcomes, role, ledger) for role in ("models", "obs", "climatology"))
     compare_runs(runs, frame.quantity, ledger)
     ledger.tell()
-    season, shape = frame.season, frame.shape
+    season, area = frame.season, frame.space["cell_area"]
     axis = full_axis(np.concatenate([one.codes for one in (*runs, *products)]), season)
     loaders = [product.at for product in products]
     if frame.climatology is not None:
@@ -35,16 +35,17 @@ def finish(outcomes: Sequence[Outcome], frame: Frame, ledger: Ledger) -> xr.Data
         loaders = with_climatology(products, runs, climatology, baselines, frame)
 
     def unknown(codes: Array) -> Array:
-        return np.full((len(codes), *shape), np.nan)
+        return np.full((len(codes), *area.shape), np.nan)
 
     errors = [product.errors or unknown for product in products]
+    stated = any(product.errors for product in products)
     ensemble = build_ensemble(
-        simulated=stack([run.at for run in runs], axis, season, shape),
+        simulated=stack([run.at for run in runs], "run", axis, season, area),
         runs=[run.run for run in runs if run.run],
-        observed=stack(loaders, axis, season, shape) if products else None,
+        observed=stack(loaders, "product", axis, season, area) if products else None,
         products=[product.record.name for product in products],
         is_anomaly=[frame.climatology is None and lacks_level(one, runs, frame) for one in products],
-        observed_error=stack(errors, axis, season, shape) if any(one.errors for one in products) else None,
+        observed_error=stack(errors, "product", axis, season, area) if stated else None,
         timeline=timeline_of(axis, season),
         space=frame.space,
         quantity=frame.quantity,

@@ -1,6 +1,5 @@
 """What is kept of each source once it is read. Shards store these, so that `merge` needs no archive."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,7 @@ import xarray as xr
 
 from mme.arrays import Array
 from mme.formats.ensemble import Quantity, Run
-
-Loader = Callable[[Array], Array]
-"""From the codes of some steps to their values, NaN where there are none."""
+from mme.preprocess.reduce.results import Loader
 
 
 @dataclass(frozen=True)

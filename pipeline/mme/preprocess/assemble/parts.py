@@ -16,12 +16,13 @@ from mme.execution.store import digest
 from mme.formats.ensemble import Quantity, Run
 from mme.formats.files import name_of
 from mme.formats.provenance import settings_of, stamp
-from mme.formats.space import attach_space, space_dims, space_of
+from mme.formats.slabs import in_slabs
+from mme.formats.space import attach_space, space_of
 from mme.preprocess.assemble.finishing import finish
 from mme.preprocess.assemble.outcomes import Frame, Outcome, Record
 from mme.preprocess.choose.ledger import Ledger
 from mme.preprocess.reduce.plan import Plan, seconds_of
-from mme.preprocess.reduce.results import stack
+from mme.preprocess.reduce.results import Loader, piece_starts
 
 
 class Share:
@@ -52,17 +53,13 @@ class Share:
 
 def pack(outcomes: Sequence[Outcome], frame: Frame, notes: Sequence[str], ledger: Ledger) -> xr.Dataset:
     """The sources end to end along ``step``."""
-    import dask.array
-
     part = xr.Dataset()
     for name, kind in (("codes", "i8"), ("means", "f8")):
         part[name] = ("step", np.concatenate([np.zeros(0, kind), *(getattr(one, name) for one in outcomes)]))
-    fields = {"values": [(one.at, one) for one in outcomes]}
+    if outcomes:
+        part["values"] = _end_to_end([one.at for one in outcomes], outcomes, frame)
     if any(one.errors for one in outcomes):
-        fields["errors"] = [(one.errors or one.at, one) for one in outcomes]
-    for name, loaders in fields.items():
-        if rows := [stack([load], one.codes, frame.season, frame.shape)[0] for load, one in loaders]:
-            part[name] = (("step", *space_dims(frame.space)), dask.array.concatenate(rows))
+        part["errors"] = _end_to_end([one.errors or one.at for one in outcomes], outcomes, frame)
     sources = [
         (asdict(one.record), one.run and asdict(one.run), len(one.codes), one.errors is not None)
         for one in outcomes
@@ -77,6 +74,21 @@ def pack(outcomes: Sequence[Outcome], frame: Frame, notes: Sequence[str], ledger
     }
     subject = {"variable": quantity.variable, "season": frame.season, "scenario": frame.scenario}
     return attach_space(part, frame.space).assign_attrs(subject, shard_contents=json.dumps(contents))
+
+
+def _end_to_end(loaders: Sequence[Loader], outcomes: Sequence[Outcome], frame: Frame) -> xr.Variable:
+    area, codes = frame.space["cell_area"], np.concatenate([one.codes for one in outcomes])
+    owners = np.repeat(np.arange(len(outcomes)), [len(one.codes) for one in outcomes])
+
+    def make(steps: Array) -> Array:
+        values = np.empty((len(steps), *area.shape))
+        for owner in np.unique(owners[steps]):
+            own = owners[steps] == owner
+            values[own] = loaders[owner](codes[steps[own]])
+        return values
+
+    cuts = np.union1d(np.flatnonzero(np.diff(owners)) + 1, piece_starts(codes, frame.season, area.size))
+    return in_slabs(make, {"step": len(codes), **area.sizes}, [cuts.tolist()])
 
 
 def join_parts(shards: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -59,7 +59,7 @@ class Inflater:
             for overlap in itertools.product(*map(dict.__getitem__, axes, corner)):
                 inside, outside = zip(*overlap, strict=True)
                 if self.shuffled:
-                    _unshuffle(chunk.reshape(-1, *self.chunks)[:, *inside], words[outside])
+                    words[outside] = _unshuffled(chunk.reshape(-1, *self.chunks)[:, *inside])
                 else:
                     values[outside] = chunk.view(self.dtype).reshape(self.chunks)[inside]
         return values
@@ -87,17 +87,19 @@ class Inflater:
         return chunk
 
 
-def _unshuffle(planes: Array, words: Array) -> None:
-    """Byte n of each word comes from plane n. Shifts vectorise, where copies to every fourth byte do not."""
-    if len(planes) > 1:
-        pairs = planes[1::2].astype("<u2")
-        pairs <<= 8
-        pairs |= planes[::2]
-        planes = pairs
-    words[...] = planes[-1]
-    for pair in reversed(planes[:-1]):
-        words <<= 16
-        words |= pair
+def _unshuffled(planes: Array) -> Array:
+    """Byte n of each word comes from plane n.
+
+    Copies to every fourth byte do not vectorise. So pairs of planes are widened with zeros, and the upper
+    one, read a few bytes early, is laid over the lower.
+    """
+    shape = planes.shape[1:]
+    while len(planes) > 1:
+        width, wide = planes.itemsize, planes.astype(f"<u{2 * planes.itemsize}", order="C")
+        pairs = wide.reshape(len(wide) // 2, -1).view("u1")
+        half = pairs.shape[1] // 2
+        planes = (pairs[:, :half] | pairs[:, half - width : -width]).view(wide.dtype)
+    return planes.reshape(shape)
 
 
 def _overlaps(slices: Sequence[slice], size: int) -> dict[int, list[tuple[slice, slice]]]:
@@ -113,8 +115,11 @@ def _overlaps(slices: Sequence[slice], size: int) -> dict[int, list[tuple[slice,
 
 
 @contextmanager
-def open_inflater(path: str, variable: Any, cache_bytes: int) -> Iterator[Inflater | None]:
-    """None where the file is not laid out as expected. Enter and leave it with the lock held."""
+def open_stored(path: str, variable: Any) -> Iterator[tuple[Any, list[int]]]:
+    """A variable through h5py, which takes less time over each read, and its filters.
+
+    None where the file is not laid out as expected. Enter and leave it with the lock held.
+    """
     import h5py
 
     with ExitStack() as stack:
@@ -122,7 +127,12 @@ def open_inflater(path: str, variable: Any, cache_bytes: int) -> Iterator[Inflat
             stored = stack.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=0))[variable.name]
             pipeline = stored.id.get_create_plist()
             filters = [pipeline.get_filter(number)[0] for number in range(pipeline.get_nfilters())]
-            usable = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and stored.shape == variable.shape
+            found = (stored, filters) if getattr(stored, "shape", None) == variable.shape else (None, [])
         except (OSError, KeyError, ValueError):
-            usable = False
-        yield Inflater(stored, _SHUFFLE in filters, cache_bytes) if usable else None
+            found = None, []
+        yield found
+
+
+def inflater_of(stored: Any, filters: list[int], cache_bytes: int) -> Inflater | None:
+    usable = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
+    return Inflater(stored, _SHUFFLE in filters, cache_bytes) if usable else None

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from mme.arrays import Array
 from mme.execution.tasks import NETCDF_LOCK
-from mme.preprocess.files.chunks import Inflater, Selection, empty_for, open_inflater, placed
+from mme.preprocess.files.chunks import Inflater, Selection, empty_for, inflater_of, open_stored, placed
 from mme.preprocess.files.netcdf import explained, open_netcdf
 from mme.preprocess.files.packing import Packing
 from mme.preprocess.read.holdings import Field
@@ -18,6 +18,7 @@ from mme.preprocess.read.holdings import Field
 Window = tuple[tuple[slice, ...], ...]
 
 _CHEAP_VALUES = 2**13
+_FEW_VALUES = 2**22
 _CACHE_BYTES = 2**28
 
 
@@ -38,6 +39,10 @@ class Reader:
         self.chunks = dict(zip(self.dims, chunks, strict=True)) if isinstance(chunks, list) else {}
         self.chunks_are_reused = self.chunks.get(field.time_dim or "", 1) > 1
         self.bands = self._bands()
+        self.whole = {dim: [slice(0, size)] for dim, size in self.sizes.items()}
+        self.whole |= {dim: [slice(index, index + 1)] for dim, index in field.fixed}
+        order = (*dict(field.fixed), field.merged_dim, field.time_dim, *field.space_dims)
+        self.axes = [self.dims.index(dim) for dim in order if dim is not None]
 
     def _bands(self) -> list[tuple[tuple[slice, ...], Window]]:
         """The window in parts whose chunks the cache can hold, each with its rows in the whole window."""
@@ -64,7 +69,8 @@ class Reader:
         values = self._read(steps, window)
         if self.field.never_zero:
             probes = values.reshape(len(steps), -1)[:, :: values[0].size // 61 + 1]
-            for number in np.flatnonzero((probes == 0).any(axis=1) & ~(np.abs(probes) > 0).any(axis=1)):
+            zeros = (probes == 0).any(axis=1)
+            for number in np.flatnonzero(zeros & ~(np.abs(probes) > 0).any(axis=1)) if zeros.any() else ():
                 if not (np.abs(values[number]) > 0).any() and self._is_blank(int(steps[number])):
                     values[number] = np.nan
                     self.blanks.add(int(steps[number]))
@@ -88,21 +94,21 @@ class Reader:
 
     def _read(self, steps: Array, window: Window | None) -> Array:
         field = self.field
-        # A gap is read through if that costs less than another call.
-        breaks = np.flatnonzero((steps[1:] - steps[:-1] - 1) * self.step_values > _CHEAP_VALUES)
-        starts, stops = steps[[0, *breaks + 1]], steps[[*breaks, -1]] + 1
-        selection: dict[str | None, Sequence[slice]] = {dim: [slice(0, n)] for dim, n in self.sizes.items()}
-        selection |= {dim: [slice(index, index + 1)] for dim, index in field.fixed}
-        selection |= dict(zip(field.space_dims, window or self.window, strict=True))
-        selection[field.time_dim] = list(map(slice, starts.tolist(), stops.tolist()))
-        raw = self._raw([selection[dim] for dim in self.dims])
-        order = [dim for dim in (field.merged_dim, field.time_dim, *field.space_dims) if dim is not None]
-        raw = raw.transpose([self.dims.index(dim) for dim in (*dict(field.fixed), *order)])
+        runs = [slice(int(steps[0]), int(steps[-1]) + 1)]
+        consecutive = steps.tolist() == list(range(runs[0].start, runs[0].start + len(steps)))
+        if not consecutive:
+            # A gap is read through if that costs less than another call.
+            breaks = np.flatnonzero((steps[1:] - steps[:-1] - 1) * self.step_values > _CHEAP_VALUES)
+            runs = list(map(slice, steps[[0, *breaks + 1]].tolist(), (steps[[*breaks, -1]] + 1).tolist()))
+        parts = dict(zip((field.time_dim, *field.space_dims), (runs, *(window or self.window)), strict=True))
+        raw = self._raw([parts.get(dim) or self.whole[dim] for dim in self.dims]).transpose(self.axes)
         values = self.packing.unpack(raw[(0,) * len(field.fixed)], field.fill_values)
         if field.merged_dim is not None:
             values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
-        held = np.concatenate(list(map(np.arange, starts, stops)))
         values = values if field.time_dim is not None else values[None]
+        if consecutive:
+            return values
+        held = np.concatenate([np.arange(run.start, run.stop) for run in runs])
         return values if np.array_equal(held, steps) else values[np.searchsorted(held, steps)]
 
     def _raw(self, selection: Selection) -> Array:
@@ -137,16 +143,20 @@ def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
     stack = ExitStack()
     try:
         with NETCDF_LOCK, explained(field.path):
-            variable = stack.enter_context(open_netcdf(field.path)).variables[field.variable]
-            reader = Reader(variable, field, window)
+            dataset = stack.enter_context(open_netcdf(field.path))
+            reader = Reader(variable := dataset.variables[field.variable], field, window)
+            cache_bytes = 0
             if reader.chunks:
                 reused = reader.chunks_are_reused or any(len(parts) > 1 for parts in reader.window)
                 layer = max(reader.layer_bytes(window) for _, window in reader.bands)
                 cache_bytes = min(layer, _CACHE_BYTES) if reused else 0
                 variable.set_var_chunk_cache(cache_bytes, 10007)
-                if field.deflated:
-                    deep = cache_bytes * reader.chunks_are_reused
-                    reader.inflater = stack.enter_context(open_inflater(field.path, variable, deep))
+            large = variable.size > _FEW_VALUES and getattr(dataset, "disk_format", "") == "HDF5"
+            if field.deflated or (large and not cache_bytes):
+                stored, filters = stack.enter_context(open_stored(field.path, variable))
+                reader.inflater = inflater_of(stored, filters, cache_bytes * reader.chunks_are_reused)
+                if stored is not None and not filters:
+                    reader.source = stored
         yield reader
     finally:
         with NETCDF_LOCK:

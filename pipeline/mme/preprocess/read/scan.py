@@ -16,7 +16,7 @@ from mme.preprocess.read.holdings import Scan
 from mme.preprocess.read.tabular import scan_table
 from mme.tables.series import is_table
 
-_SECONDS_A_FILE = 0.008
+_SECONDS_A_FILE = 0.015
 _FILES_A_CALL = 40
 
 

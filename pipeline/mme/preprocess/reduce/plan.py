@@ -215,13 +215,12 @@ def _order(
     numbers, terms["file"] = np.unique(spans["file"], return_inverse=True)
     holdings: Sequence[Holding] = [plan.source.holdings[number] for number in numbers]
     parts, operators, offsets = [], {}, np.zeros(len(spans))
-    keys: dict[int, str] = {}
     for number, holding in enumerate(holdings):
         own, operator, conversion = terms["file"] == number, operator_of(holding), conversion_for(holding)
         terms["weight"][own] = shares[own] * conversion.factors(spans[own], holding.steps.calendar)
         offsets[own] = conversion.offset * shares[own] * spans["count"][own]
         content = holding.field or np.asarray(holding.values)
-        key = keys[id(operator)] = keys.get(id(operator)) or operator.key
+        key = operator.key
         parts.append(
             Part(
                 holding.path,

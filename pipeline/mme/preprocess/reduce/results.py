@@ -5,21 +5,24 @@ import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mme.arrays import Array
 from mme.errors import MmeError
 from mme.execution.settings import Execution
 from mme.execution.store import Piece, Store, digest
 from mme.execution.tasks import run_tasks
+from mme.formats.slabs import in_slabs
 from mme.preprocess.read.holdings import Fault, Field
 from mme.preprocess.reduce.plan import Order, Plan, piece_of
 from mme.preprocess.reduce.sums import Recipe
 
 _WORTH_PROCESSES = 60.0
+
+Loader = Callable[[Array], Array]
+"""From the codes of some steps to their values, NaN where there are none."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,13 @@ class Result:
 
     def at(self, codes: Array) -> Array:
         """The values of some steps, NaN where the source has none."""
-        values = np.full((len(codes), *self.orders[0].recipe.shape), np.nan)
+        values, found = np.empty((len(codes), *self.orders[0].recipe.shape)), np.zeros(len(codes), bool)
         for order, piece in zip(self.orders, self.pieces, strict=True):
             _, wanted, own = np.intersect1d(codes, order.codes, assume_unique=True, return_indices=True)
             if wanted.size:
-                values[wanted] = piece.load("values")[own]
+                stored = piece.load("values")
+                values[wanted], found[wanted] = stored if len(own) == len(stored) else stored[own], True
+        values[~found] = np.nan
         return values
 
 
@@ -72,24 +77,23 @@ def run_orders(
     return pieces, faults
 
 
-def stack(loaders: Sequence[Callable[[Array], Array]], axis: Array, season: str, shape: Sequence[int]) -> Any:
-    """A Dask array (source, time, *space) with a chunk for each piece."""
-    import dask.array
+def stack(loaders: Sequence[Loader], dim: str, axis: Array, season: str, area: xr.DataArray) -> xr.Variable:
+    """A lazy field (``dim``, time, *space) with a slab for each piece of each source."""
 
-    pieces = piece_of(axis, season, math.prod(shape))
-    parts = np.split(axis, np.flatnonzero(np.diff(pieces)) + 1)
-    name = f"ingest-{os.urandom(8).hex()}"
-    graph = {
-        (name, row, column, *[0] * len(shape)): (partial(_load, load, codes),)
-        for row, load in enumerate(loaders)
-        for column, codes in enumerate(parts)
-    }
-    chunks = ((1,) * len(loaders), tuple(map(len, parts)), *((size,) for size in shape))
-    return dask.array.Array(graph, name, chunks, meta=np.zeros((0,) * len(chunks)))
+    def make(rows: Array, steps: Array) -> Array:
+        if len(rows) == 1:
+            return loaders[rows[0]](axis[steps])[None]
+        values = np.empty((len(rows), len(steps), *area.shape))
+        for place, row in enumerate(rows):
+            values[place] = loaders[row](axis[steps])
+        return values
+
+    sizes = {dim: len(loaders), "time": len(axis), **area.sizes}
+    return in_slabs(make, sizes, [range(1, len(loaders)), piece_starts(axis, season, area.size).tolist()])
 
 
-def _load(load: Callable[[Array], Array], codes: Array) -> Array:
-    return load(codes)[None]
+def piece_starts(codes: Array, season: str, boxes: int) -> Array:
+    return np.flatnonzero(np.diff(piece_of(codes, season, boxes))) + 1
 
 
 def check_room(sources: int, steps: int, shape: Sequence[int], store: Store | None) -> None:

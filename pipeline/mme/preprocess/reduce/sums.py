@@ -20,10 +20,10 @@ from mme.preprocess.values.indices import Index
 TERM = np.dtype([("sum", "i8"), ("file", "i8"), ("index", "i8"), ("count", "i8"), ("weight", "f8")])
 """``count`` steps of a file from ``index`` on, each added with ``weight`` to the sum numbered ``sum``."""
 
-_SUM_VALUES = 2**21
+_SUM_VALUES = 2**20
 _MOST_SUM_VALUES = 2**24
 _MOST_SUMS = 48
-_BLOCK_VALUES = 2**19
+_BLOCK_VALUES = 2**20
 _ADDING: tuple[np.ufunc, float] = (np.add, 0.0)
 _JOINS: dict[str, tuple[np.ufunc, float]] = {"max": (np.maximum, -np.inf), "min": (np.minimum, np.inf)}
 
