@@ -1,6 +1,9 @@
 """How the work is done: what is read, in how much memory, by which workers, and what is kept."""
 
+import signal
+import sys
 import tracemalloc
+from pathlib import Path
 from unittest.mock import Mock
 
 import netCDF4
@@ -8,6 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from made_files import cmip, ingest, monthly, refusal, write
+from processes import running, wait_for
 
 import mme
 from mme.preprocess.files.chunks import inflater_of, open_stored
@@ -154,6 +158,51 @@ def test_pieces_and_workers_do_not_change_the_result(tmp_path, monkeypatch):
         np.testing.assert_array_equal(
             ingest(tmp_path, workers=2, scheduler=scheduler, **options)["simulated"], whole
         )
+
+
+STALLS_ON_D = """
+import sys, time
+from mme.execution import tasks
+from mme.preprocess.reduce import sums
+from mme_cli.main import main
+tasks._WORTH_FORKS, reader = 0, sums.open_reader
+sums.open_reader = lambda field, window: time.sleep(600) if "_D_" in field.path else reader(field, window)
+main()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the workers are found through /proc")
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_ingest_leaves_no_worker_and_resumes_past_a_damaged_piece(tmp_path, run, how):
+    for model in "ABCD":
+        cmip(tmp_path / "in", model, shift=ord(model) / 10)
+    arguments = ("ingest", tmp_path / "in", "--workers", 2, "-o", tmp_path / "out.nc")
+    with running(sys.executable, "-c", STALLS_ON_D, *arguments) as process:
+        wait_for(lambda: len(list(tmp_path.glob(".out*/*.npz"))) == 3)
+        lists = Path(f"/proc/{process.pid}/task").glob("*/children")
+        workers = [Path("/proc", pid, "cwd") for own in lists for pid in own.read_text().split()]
+        process.send_signal(how)
+        process.wait(60)
+    wait_for(lambda: not any(worker.exists() for worker in workers))
+    piece = next(tmp_path.glob(".out*/*.npz"))
+    piece.write_bytes(bytes(300) + piece.read_bytes()[300:])
+    assert "reusing 2 of 4" in run(*arguments).stderr
+    found = xr.load_dataset(tmp_path / "out.nc")
+    xr.testing.assert_equal(found, ingest(tmp_path / "in"))
+    assert "coordinates" not in netCDF4.Dataset(tmp_path / "out.nc").ncattrs()
+
+
+@pytest.mark.parametrize("storage", [{"chunksizes": (1, 45, 90)}, {"contiguous": True, "endian": "big"}])
+def test_plain_files_read_the_same_through_either_library(tmp_path, monkeypatch, storage):
+    values = FIELD.copy()
+    values[13, 35, 3] = 1e20
+    dtype, storage = ">f4" if "endian" in storage else "f4", {"fill_value": 1e20, **storage}
+    path = monthly(tmp_path / "a.nc", values=values, dtype=dtype, storage=storage, **GRID)
+    options = {"domain": "10,40,30,62", "season": "DJF"}
+    wanted = ingest(path, **options)["simulated"]
+    monkeypatch.setattr(reader, "_FEW_VALUES", 0)
+    xr.testing.assert_equal(ingest(path, **options)["simulated"], wanted)
+    assert wanted.isnull().sum() == 1
 
 
 def test_an_interrupted_ingest_resumes_and_cleans_up(tmp_path, run, reads, monkeypatch):

@@ -17,7 +17,6 @@ from mme.methods.api import ProjectSettings, run_project
 from mme.mimics.api import FitSettings, run_fit
 from mme.preprocess.assemble.build import run_ingest
 from mme.preprocess.read.discover import find_files, refuse_replacing
-from mme.preprocess.read.head_start import start_readers
 from mme.preprocess.settings import IngestSettings
 from mme.study.journal import Journal
 from mme.study.writing import write_step
@@ -77,8 +76,7 @@ class Steps:
             return set()
         if command == "ingest":
             refuse_replacing(output, [*inputs, *options.get("obs", ())])
-            scheduler = start_readers(inputs, options.get("season"), execution.workers, execution.scheduler)
-            execution = replace(execution, scheduler=scheduler, store=execution.store or pieces)
+            execution = replace(execution, store=execution.store or pieces)
         write_step(_WORK[command](inputs, **options), inputs, options, output, execution, line)
         return pieces.used
 
