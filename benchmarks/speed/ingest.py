@@ -137,6 +137,8 @@ def difference_from_cdo(ours, theirs):
 def compare(job, archive, runs, folder, repeats):
     files = [path for own in runs for path in own]
     output = folder / "ensemble.nc"
+    # All are timed with the files in the system's cache.
+    run_command("cat", *files)
     command = (*MME, "ingest", *files, *job.options.split(), "--workers", WORKERS, "-o", output)
     chains = [partial(in_pairs, cdo_commands(job, chain, runs, folder), folder) for chain in job.chains]
     measures = {

@@ -90,6 +90,15 @@ def test_unshuffling_keeps_every_bit(tmp_path, dtype):
     np.testing.assert_array_equal(found, stored[1:, :, 2:])
 
 
+@pytest.mark.parametrize("chunks", [(1, 45, 90), (5, 45, 90), (2, 20, 90), (3, 45, 50)])
+def test_the_compiled_unshuffle_gives_the_stored_values(tmp_path, chunks):
+    path = deflated(tmp_path / "a.nc", chunks)
+    with netCDF4.Dataset(path) as file, open_stored(str(path), file["tas"]) as opened:
+        for rows in (slice(0, 45), slice(17, 41)):
+            values = inflater_of(*opened, 0, compiled=True).read([[slice(3, 30)], [rows], [slice(0, 90)]])
+            np.testing.assert_array_equal(values, FIELD[3:30, rows])
+
+
 def test_chunks_too_deep_for_the_cache_are_read_in_bands(tmp_path, plain, monkeypatch, reads):
     monkeypatch.setattr(reader, "_CACHE_BYTES", 40_000)
     ensemble = ingest(deflated(tmp_path / "a.nc", (36, 4, 30)), **SEAM)
@@ -166,7 +175,7 @@ from mme.execution import tasks
 from mme.preprocess.reduce import sums
 from mme_cli.main import main
 tasks._WORTH_FORKS, reader = 0, sums.open_reader
-sums.open_reader = lambda field, window: time.sleep(600) if "_D_" in field.path else reader(field, window)
+sums.open_reader = lambda field, *more: time.sleep(600) if "_D_" in field.path else reader(field, *more)
 main()
 """
 

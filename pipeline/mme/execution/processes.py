@@ -62,6 +62,8 @@ def _inherit(calls: Sequence[Callable[[], Any]], parent: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     die_with(parent)
     _inherited.extend(calls)
+    # Once it has freed a block this large, glibc reuses smaller ones instead of mapping fresh pages.
+    bytes(31 * 2**20)
 
 
 def _call(number: int) -> Any:

@@ -42,7 +42,8 @@ def empty_for(selection: Selection, dtype: Any) -> Array:
 
 
 class Inflater:
-    def __init__(self, stored: Any, shuffled: bool, cache_bytes: int) -> None:
+    def __init__(self, stored: Any, shuffled: bool, cache_bytes: int, compiled: bool) -> None:
+        self.compiled = compiled
         self.stored, self.shuffled, self.chunks, self.dtype = stored.id, shuffled, stored.chunks, stored.dtype
         self.chunk_bytes = math.prod(self.chunks) * self.dtype.itemsize
         self.capacity = cache_bytes // self.chunk_bytes
@@ -51,7 +52,6 @@ class Inflater:
     def read(self, selection: Selection) -> Array | None:
         """None if a chunk was never written or skipped a filter, which is for the library to handle."""
         values = empty_for(selection, self.dtype)
-        words = values.view(f"<u{self.dtype.itemsize}")
         axes = list(map(_overlaps, selection, self.chunks))
         for corner in itertools.product(*axes):
             if (chunk := self._chunk(corner)) is None:
@@ -59,10 +59,25 @@ class Inflater:
             for overlap in itertools.product(*map(dict.__getitem__, axes, corner)):
                 inside, outside = zip(*overlap, strict=True)
                 if self.shuffled:
-                    words[outside] = _unshuffled(chunk.reshape(-1, *self.chunks)[:, *inside])
+                    self._unshuffle(chunk.reshape(-1, *self.chunks), inside, values[outside])
                 else:
                     values[outside] = chunk.view(self.dtype).reshape(self.chunks)[inside]
         return values
+
+    def _unshuffle(self, planes: Array, inside: tuple[slice, ...], values: Array) -> None:
+        """Byte n of each value comes from plane n."""
+        part = planes[:, *inside]
+        if self.compiled and len(planes) == 4 and part[0].flags.c_contiguous and values.flags.c_contiguous:
+            from mme.preprocess.files.shuffle import unshuffle_words
+
+            start = np.ravel_multi_index([own.start for own in inside], self.chunks)
+            unshuffle_words(planes.reshape(4, -1), int(start), values.reshape(-1).view("<u4"))
+        else:
+            # Widening the first plane is quicker than copying it to every fourth byte.
+            words = values.view(f"<u{len(planes)}")
+            words[...] = part[0]
+            for place in range(1, len(planes)):
+                words[..., None].view("u1")[..., place] = part[place]
 
     def _chunk(self, corner: tuple[int, ...]) -> Array | None:
         if corner in self.cache:
@@ -85,21 +100,6 @@ class Inflater:
         if self.capacity:
             self.cache[corner] = chunk
         return chunk
-
-
-def _unshuffled(planes: Array) -> Array:
-    """Byte n of each word comes from plane n.
-
-    Copies to every fourth byte do not vectorise. So pairs of planes are widened with zeros, and the upper
-    one, read a few bytes early, is laid over the lower.
-    """
-    shape = planes.shape[1:]
-    while len(planes) > 1:
-        width, wide = planes.itemsize, planes.astype(f"<u{2 * planes.itemsize}", order="C")
-        pairs = wide.reshape(len(wide) // 2, -1).view("u1")
-        half = pairs.shape[1] // 2
-        planes = (pairs[:, :half] | pairs[:, half - width : -width]).view(wide.dtype)
-    return planes.reshape(shape)
 
 
 def _overlaps(slices: Sequence[slice], size: int) -> dict[int, list[tuple[slice, slice]]]:
@@ -133,6 +133,9 @@ def open_stored(path: str, variable: Any) -> Iterator[tuple[Any, list[int]]]:
         yield found
 
 
-def inflater_of(stored: Any, filters: list[int], cache_bytes: int) -> Inflater | None:
+def inflater_of(
+    stored: Any, filters: list[int], cache_bytes: int, *, compiled: bool = False
+) -> Inflater | None:
+    """``compiled`` is for work long enough to repay loading numba. It changes no value."""
     usable = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
-    return Inflater(stored, _SHUFFLE in filters, cache_bytes) if usable else None
+    return Inflater(stored, _SHUFFLE in filters, cache_bytes, compiled) if usable else None

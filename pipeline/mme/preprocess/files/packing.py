@@ -55,6 +55,13 @@ class Packing:
         size = 256**self.dtype.itemsize
         return int(number) + size if self.dtype.kind == "u" and -size / 2 <= float(number) < 0 else number
 
+    def spares(self, low: float, high: float) -> bool:
+        """Whether stored numbers within these limits are values already."""
+        least, most = self.valid or (-np.inf, np.inf)
+        return (
+            not self.packed and least <= low <= high <= most and not any(low <= v <= high for v in self.fills)
+        )
+
     def unpack(self, raw: Array, user_fills: tuple[float, ...] = ()) -> Array:
         """Floating-point values, with NaN for whatever is missing. ``raw`` may be overwritten."""
         raw = raw.view(raw.dtype.str.replace("i", "u")) if self.unsigned else raw

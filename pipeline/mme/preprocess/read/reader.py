@@ -35,6 +35,9 @@ class Reader:
         self.step_values = math.prod(self.sizes[dim] for dim in field.space_dims)
         self.packing = Packing(variable, ranged=field.ranged)
         self.blanks: set[int] = set()
+        as_stored = not (self.packing.packed or field.fill_values or field.merged_dim)
+        self.extremes: tuple[float, float] | None = (0.0, 0.0) if as_stored else None
+        """The least and greatest of the last block, if it was whole and they are known."""
         chunks = variable.chunking()
         self.chunks = dict(zip(self.dims, chunks, strict=True)) if isinstance(chunks, list) else {}
         self.chunks_are_reused = self.chunks.get(field.time_dim or "", 1) > 1
@@ -71,6 +74,7 @@ class Reader:
             probes = values.reshape(len(steps), -1)[:, :: values[0].size // 61 + 1]
             zeros = (probes == 0).any(axis=1)
             for number in np.flatnonzero(zeros & ~(np.abs(probes) > 0).any(axis=1)) if zeros.any() else ():
+                self.extremes = None
                 if not (np.abs(values[number]) > 0).any() and self._is_blank(int(steps[number])):
                     values[number] = np.nan
                     self.blanks.add(int(steps[number]))
@@ -102,13 +106,18 @@ class Reader:
             runs = list(map(slice, steps[[0, *breaks + 1]].tolist(), (steps[[*breaks, -1]] + 1).tolist()))
         parts = dict(zip((field.time_dim, *field.space_dims), (runs, *(window or self.window)), strict=True))
         raw = self._raw([parts.get(dim) or self.whole[dim] for dim in self.dims]).transpose(self.axes)
-        values = self.packing.unpack(raw[(0,) * len(field.fixed)], field.fill_values)
+        values = raw[(0,) * len(field.fixed)]
+        # Once a block has had to be unpacked, the rest are not looked at first.
+        self.extremes = (float(values.min()), float(values.max())) if self.extremes else None
+        if not (self.extremes and self.packing.spares(*self.extremes)):
+            values, self.extremes = self.packing.unpack(values, field.fill_values), None
         if field.merged_dim is not None:
             values = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
         values = values if field.time_dim is not None else values[None]
         if consecutive:
             return values
         held = np.concatenate([np.arange(run.start, run.stop) for run in runs])
+        self.extremes = self.extremes if np.array_equal(held, steps) else None
         return values if np.array_equal(held, steps) else values[np.searchsorted(held, steps)]
 
     def _raw(self, selection: Selection) -> Array:
@@ -129,6 +138,7 @@ class TableReader:
 
     bands = (((), ()),)
     blanks = ()
+    extremes = None
 
     def __init__(self, values: Array) -> None:
         self.values = values
@@ -138,7 +148,7 @@ class TableReader:
 
 
 @contextmanager
-def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
+def open_reader(field: Field, window: Window | None = None, compiled: bool = False) -> Iterator[Reader]:
     """A reader that other threads' readers can work beside."""
     stack = ExitStack()
     try:
@@ -154,7 +164,8 @@ def open_reader(field: Field, window: Window | None = None) -> Iterator[Reader]:
             large = variable.size > _FEW_VALUES and getattr(dataset, "disk_format", "") == "HDF5"
             if field.deflated or (large and not cache_bytes):
                 stored, filters = stack.enter_context(open_stored(field.path, variable))
-                reader.inflater = inflater_of(stored, filters, cache_bytes * reader.chunks_are_reused)
+                deep = cache_bytes * reader.chunks_are_reused
+                reader.inflater = inflater_of(stored, filters, deep, compiled=compiled)
                 if stored is not None and not filters:
                     reader.source = stored
         yield reader

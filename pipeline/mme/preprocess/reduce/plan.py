@@ -169,6 +169,11 @@ class Order:
         )
 
     @property
+    def deflated_values(self) -> int:
+        boxes = max(math.prod(operator.window_shape) for operator in self.recipe.operators.values())
+        return int(self.recipe.terms["count"].sum()) * boxes * self.deflated
+
+    @property
     def deflated(self) -> bool:
         return not self.recipe.index and all(
             isinstance(part.content, Field) and part.content.deflated for part in self.recipe.parts

@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,8 @@ from mme.preprocess.reduce.plan import Order, Plan, piece_of
 from mme.preprocess.reduce.sums import Recipe
 
 _WORTH_PROCESSES = 60.0
+_WORTH_COMPILED = 4e8
+"""Values for each worker to unshuffle."""
 
 Loader = Callable[[Array], Array]
 """From the codes of some steps to their values, NaN where there are none."""
@@ -64,7 +66,11 @@ def run_orders(
     # Threads save starting processes, if little of the work is inside the netCDF library.
     unlocked = sum(orders[number].seconds for number in waiting if orders[number].deflated)
     threads = 0.8 * seconds < unlocked < _WORTH_PROCESSES
-    pieces = run_tasks([tasks[n] for n in waiting], execution, "ingest", seconds=seconds, threads=threads)
+    compiled = sum(orders[n].deflated_values for n in waiting) > _WORTH_COMPILED * execution.worker_count
+    todo = [
+        replace(orders[n], recipe=replace(orders[n].recipe, compiled=compiled)).task(work) for n in waiting
+    ]
+    pieces = run_tasks(todo, execution, "ingest", seconds=seconds, threads=threads)
     done |= {keys[number]: piece for number, piece in zip(waiting, pieces, strict=True)}
     pieces, faults = [done[key] for key in keys], []
     for key, piece in dict(zip(keys, pieces, strict=True)).items():

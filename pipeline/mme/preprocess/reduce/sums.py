@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from bisect import bisect
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ TERM = np.dtype([("sum", "i8"), ("file", "i8"), ("index", "i8"), ("count", "i8")
 _SUM_VALUES = 2**20
 _MOST_SUM_VALUES = 2**24
 _MOST_SUMS = 48
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**19
 _ADDING: tuple[np.ufunc, float] = (np.add, 0.0)
 _JOINS: dict[str, tuple[np.ufunc, float]] = {"max": (np.maximum, -np.inf), "min": (np.minimum, np.inf)}
 
@@ -59,6 +60,7 @@ class Recipe:
     index: Index | None
     starts: tuple[int, ...]
     """The position at which each step begins."""
+    compiled: bool = False
 
 
 def reduce_run(recipe: Recipe) -> dict[str, Array]:
@@ -118,7 +120,10 @@ class _Files(ExitStack):
             part = self.recipe.parts[number]
             window = self.recipe.operators[part.operator].window
             if isinstance(part.content, Field):
-                self.open = (number, self.enter_context(open_reader(part.content, window)))
+                self.open = (
+                    number,
+                    self.enter_context(open_reader(part.content, window, self.recipe.compiled)),
+                )
             else:
                 self.open = (number, TableReader(part.content))
         return self.open[1]
@@ -169,15 +174,18 @@ def _accumulate(reader: Any, part: Part, terms: Array, totals: Array, join: np.u
         terms["sum"].repeat(counts)[order],
         terms["weight"].repeat(counts)[order],
     )
+    cuts = (np.flatnonzero(np.diff(sums)) + 1).tolist()
     for rows, window in reader.bands:
         target = totals[(slice(None), *rows)]
         size = max(1, _BLOCK_VALUES // target[0].size)
         for first in range(0, len(index), size):
             block = slice(first, first + size)
             values = reader.read(index[block], window).reshape(-1, *target.shape[1:])
-            check_values(values, part.possible, part.kind)
-            edges = np.flatnonzero(np.diff(sums[block], prepend=-1, append=-1)).tolist()
-            for start, stop in itertools.pairwise(edges):
+            check_values(
+                values if reader.extremes is None else np.array(reader.extremes), part.possible, part.kind
+            )
+            edges = [0, *(cut - first for cut in cuts[bisect(cuts, first) : bisect(cuts, first + size - 1)])]
+            for start, stop in itertools.pairwise([*edges, len(values)]):
                 shares, own, total = (
                     weights[block][start:stop],
                     values[start:stop],
