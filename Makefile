@@ -7,7 +7,7 @@ PIP = "$(BIN)/pip"
 .PHONY: demo test lint site clean
 
 demo: .venv/.installed
-	test -f demo/Makefile || "$(BIN)/mme" sample demo
+	test -f demo/Makefile || "$(BIN)/mme" sample demo --domain global
 	PATH="$(BIN):$$PATH" $(MAKE) -C demo
 
 test: .venv/.tools

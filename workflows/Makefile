@@ -6,6 +6,10 @@ MME ?= mme
 MODELS ?= models
 # Leave empty if there are none.
 OBSERVATIONS ?= observations
+# These give the global mean temperature, which constrains every box. Either may be a table, such as
+# HadCRUT5's. Leave GLOBAL_MODELS empty to do without.
+GLOBAL_MODELS ?= $(MODELS)
+GLOBAL_OBSERVATIONS ?= $(OBSERVATIONS)
 RESULTS ?= results
 VARIABLES ?= tas
 SEASONS ?= annual
@@ -13,6 +17,10 @@ SEASONS ?= annual
 SCENARIO ?=
 HISTORICAL ?=
 FUTURE ?=
+# Period means need mean, and most of the papers' methods linear.
+MIMIC ?= smooth
+# Parts of each ingest, which make -j can run side by side.
+SHARDS ?= 1
 # Cores for each command. Keep it times -j within what you have.
 WORKERS ?= 1
 INGEST_OPTIONS ?=
@@ -22,8 +30,13 @@ PROJECT_OPTIONS ?=
 quoted = '$(subst ','\'',$(1))'
 option = $(if $(2),$(1) $(call quoted,$(2)))
 cases := $(foreach variable,$(VARIABLES),$(foreach season,$(SEASONS),$(RESULTS)/$(variable)/$(season)))
-periods = $(call option,--historical,$(HISTORICAL)) $(call option,--future,$(FUTURE))
-sources = $(call quoted,$(MODELS)) $(call option,--obs,$(OBSERVATIONS)) $(call option,--scenario,$(SCENARIO))
+covariate := $(if $(GLOBAL_MODELS),$(if $(filter smooth gev,$(MIMIC)),$(RESULTS)/global.nc))
+fitting = --mimic $(MIMIC) $(covariate:%=--covariate %) $(call option,--historical,$(HISTORICAL)) \
+  $(call option,--future,$(FUTURE)) $(FIT_OPTIONS)
+sources = $(call quoted,$(1)) $(call option,--obs,$(2)) $(call option,--scenario,$(SCENARIO))
+local = $(call sources,$(MODELS),$(OBSERVATIONS)) $(INGEST_OPTIONS)
+global = $(call sources,$(GLOBAL_MODELS),$(GLOBAL_OBSERVATIONS)) --var tas --domain global --average domain
+ingest = $(MME) ingest $(local) --var $(*D) --season $(*F) --workers $(WORKERS)
 
 .PHONY: all validate always
 .SECONDARY:
@@ -32,26 +45,44 @@ validate: $(cases:%=%/skill.nc)
 
 # Each of these files changes only when what it records does, so that just the steps affected run again.
 record = @mkdir -p $(@D) && { $(1); } > $@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }
+listing = find -L $(call quoted,$(1)) $(call option,,$(2)) -type f -printf '%p %s %T@\n' | sort
 $(RESULTS)/.ingest: always
-	$(call record,echo $(call quoted,$(sources) $(INGEST_OPTIONS)); \
-	  find -L $(call quoted,$(MODELS)) $(call option,,$(OBSERVATIONS)) -type f -printf '%p %s %T@\n' | sort)
+	$(call record,echo $(call quoted,$(local)); $(call listing,$(MODELS),$(OBSERVATIONS)))
+$(RESULTS)/.global: always
+	$(call record,echo $(call quoted,$(global)); $(call listing,$(GLOBAL_MODELS),$(GLOBAL_OBSERVATIONS)))
 $(RESULTS)/.fit: always
-	$(call record,echo $(call quoted,$(periods) $(FIT_OPTIONS)))
+	$(call record,echo $(call quoted,$(fitting)))
 $(RESULTS)/.project: always
 	$(call record,echo $(call quoted,$(PROJECT_OPTIONS)))
 
+$(RESULTS)/global.nc: $(RESULTS)/.global
+	$(MME) ingest $(global) --workers $(WORKERS) -o $@
+
+ifeq ($(SHARDS),1)
 $(RESULTS)/%/ensemble.nc: $(RESULTS)/.ingest
 	@mkdir -p $(@D)
-	$(MME) ingest $(sources) --var $(*D) --season $(*F) $(INGEST_OPTIONS) --workers $(WORKERS) -o $@
+	$(ingest) -o $@
+else
+define shard
+$(RESULTS)/%/shard-$(1)-of-$(SHARDS).nc: $(RESULTS)/.ingest
+	@mkdir -p $$(@D)
+	$$(ingest) --shard $(1)/$(SHARDS) -o $$@
+endef
+numbers := $(shell seq $(SHARDS))
+$(foreach number,$(numbers),$(eval $(call shard,$(number))))
+%/ensemble.nc: $(foreach number,$(numbers),%/shard-$(number)-of-$(SHARDS).nc)
+	$(MME) merge $^ -o $@
+	@rm $^
+endif
 
-%/fit.nc: %/ensemble.nc $(RESULTS)/.fit
-	$(MME) fit $< $(periods) $(FIT_OPTIONS) --workers $(WORKERS) -o $@
+%/fit.nc: %/ensemble.nc $(covariate) $(RESULTS)/.fit
+	$(MME) fit $< $(fitting) --workers $(WORKERS) -o $@
 
 %/posterior.nc: %/fit.nc $(RESULTS)/.project
 	$(MME) project $< $(PROJECT_OPTIONS) --workers $(WORKERS) -o $@
 
-%/skill.nc: %/ensemble.nc $(RESULTS)/.fit $(RESULTS)/.project
-	$(MME) validate $< $(periods) $(FIT_OPTIONS) $(PROJECT_OPTIONS) --workers $(WORKERS) -o $@
+%/skill.nc: %/ensemble.nc $(covariate) $(RESULTS)/.fit $(RESULTS)/.project
+	$(MME) validate $< $(fitting) $(PROJECT_OPTIONS) --workers $(WORKERS) -o $@
 
 %/report.html: %/ensemble.nc %/fit.nc %/posterior.nc
 	$(MME) report $^ -o $@

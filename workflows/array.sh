@@ -1,6 +1,7 @@
 #!/bin/bash
-# `mme fit` or `mme project` as a Slurm job array, and a job that merges the shards. On a login node:
+# `mme ingest`, `fit` or `project` as a Slurm job array, and a job that merges the shards. On a login node:
 #
+#   bash array.sh 20 ensemble.nc ingest cmip6/ --obs era5/ --var tas --domain arctic
 #   bash array.sh 20 posterior.nc project fit.nc --method emergent
 #SBATCH --job-name=mme
 #SBATCH --cpus-per-task=1

@@ -1,5 +1,6 @@
 # UK land on the 12 km British National Grid. Keep it beside the Makefile, and run: make -f uk.mk
-# For a trend through every year, add FIT_OPTIONS='--mimic state-space --priors uk --forcing FILE'.
+# Regional models hold no global mean: set GLOBAL_MODELS to their drivers, and GLOBAL_OBSERVATIONS.
+GLOBAL_MODELS ?=
 VARIABLES ?= tas pr
 SEASONS ?= DJF MAM JJA SON
 INGEST_OPTIONS ?= --domain uk --mask observed

@@ -21,6 +21,7 @@ def write_ensemble(
     shape: tuple[int, int] = (18, 144),
     first_year: int = 1950,
     kind: str = "temperature",
+    south: float = 45,
 ) -> Path:
     """Years run to 2099. Reality is drawn like one more model, and observed to 2020."""
     year = np.arange(first_year, 2100)
@@ -40,7 +41,7 @@ def write_ensemble(
         observed=values[-1:] + np.where(year <= 2020, 0, np.nan)[:, None, None],
         products=["synthetic"],
         timeline=Timeline.of_years(year),
-        space=latlon_space(np.linspace(45, 90, shape[0] + 1), np.linspace(-180, 180, shape[1] + 1)),
+        space=latlon_space(np.linspace(south, 90, shape[0] + 1), np.linspace(-180, 180, shape[1] + 1)),
         quantity=Quantity("tas", kind, "degC") if kind == "temperature" else Quantity("pr", kind, "mm/day"),
     )
     mme.save(ensemble.assign_attrs(synthetic="yes"), path)

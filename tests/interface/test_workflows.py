@@ -39,7 +39,7 @@ print(number)
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     folder = tmp_path_factory.mktemp("work") / "it's an archive"
-    return mme.sample(folder, models=6, runs=1, resolution=15, years="1981-2099")
+    return mme.sample(folder, domain="global", models=5, runs=1, resolution=30, years="1981-2099")
 
 
 @pytest.fixture
@@ -64,11 +64,11 @@ def make(makefile, archive, folder, *settings):
 
 
 def test_global_means_and_what_make_runs_again(archive, tmp_path):
-    assert len(make("global.mk", archive, tmp_path)) == 8
-    for variable, units in (("tas", "degC"), ("pr", "mm/day")):
-        posterior = xr.load_dataset(tmp_path / "results" / variable / "annual/posterior.nc")
-        assert (posterior.change_mean.dims, posterior.change_mean.units) == (("region",), units)
-    assert make("global.mk", archive, tmp_path) == []
+    steps = make("global.mk", archive, tmp_path, "VARIABLES=tas")
+    assert steps == ["ingest", "ingest", "fit", "project", "report"]
+    posterior = xr.load_dataset(tmp_path / "results/tas/annual/posterior.nc")
+    assert (posterior.change_mean.dims, posterior.mimic) == (("region",), "smooth")
+    assert make("global.mk", archive, tmp_path, "VARIABLES=tas") == []
     target = "results/tas/annual/posterior.nc"
     assert make("global.mk", archive, tmp_path, "PROJECT_OPTIONS=--kappa 2", target) == ["project"]
     next((archive / "models").rglob("*.nc")).touch()
@@ -76,12 +76,17 @@ def test_global_means_and_what_make_runs_again(archive, tmp_path):
     assert (tmp_path / "results/.ingest").stat().st_mtime > (tmp_path / target).stat().st_mtime
 
 
-@pytest.mark.parametrize(("domain", "shape"), [("arctic", (18, 144)), ("uk", (112, 82))])
-def test_grids(domain, shape, archive, tmp_path):
+@pytest.mark.parametrize(
+    ("domain", "shards", "shape", "first"),
+    [("arctic", 2, (18, 144), ["ingest"] * 3 + ["merge"]), ("uk", 1, (112, 82), ["ingest"])],
+)
+def test_grids(domain, shards, shape, first, archive, tmp_path):
     if domain == "uk":
         archive = mme.sample(tmp_path / "uk", domain="uk", models=4, runs=1, resolution=100, variables="tas")
     target = "results/tas/JJA/posterior.nc"
-    assert make(f"{domain}.mk", archive, tmp_path, target) == ["ingest", "fit", "project"]
+    steps = make(f"{domain}.mk", archive, tmp_path, target, f"SHARDS={shards}")
+    assert (sorted(steps[:-2]), steps[-2:]) == (first, ["fit", "project"])
+    assert make(f"{domain}.mk", archive, tmp_path, target, f"SHARDS={shards}") == []
     posterior = xr.load_dataset(tmp_path / target)
     assert (posterior.season, posterior.status.shape) == ("JJA", shape)
     assert (posterior.status == 0).sum() > 1000
@@ -95,16 +100,17 @@ def test_snakefile(archive, tmp_path):
     command = ("snakemake", "-s", WORKFLOWS / "Snakefile", "--cores", 2, "--config", "options=options.toml")
     call(*command, *settings, cwd=tmp_path)
     assert "SON" in (tmp_path / "results/tas/SON/report.html").read_text()
-    assert xr.load_dataset(tmp_path / "results/tas/SON/posterior.nc").sizes["region"] == 1
+    fit = xr.load_dataset(tmp_path / "results/tas/SON/fit.nc")
+    assert fit.sizes["region"] == 1 and "covariate_curve" in fit
 
 
 def test_slurm_script(archive, slurm, tmp_path):
     (tmp_path / "observations").symlink_to(archive / "observations")
-    call(
-        "sbatch", WORKFLOWS / "slurm.sh", archive / "models", WORKFLOWS / "mme.toml", cwd=tmp_path, env=slurm
-    )
-    wait_for((tmp_path / "posterior.nc").exists)
-    posterior = xr.load_dataset(tmp_path / "posterior.nc")
+    quick = '[run]\naverage = "domain"\nvalidation-boxes = 0\n'
+    (tmp_path / "mme.toml").write_text((WORKFLOWS / "mme.toml").read_text() + quick)
+    call("sbatch", WORKFLOWS / "slurm.sh", archive / "models", "mme.toml", cwd=tmp_path, env=slurm)
+    wait_for((tmp_path / "study/report.html").exists)
+    posterior = xr.load_dataset(tmp_path / "study/posterior.nc")
     assert (posterior.season, posterior.future_period) == ("DJF", "2080-2099")
     assert (posterior.status == 0).all()
 

@@ -15,6 +15,7 @@ from mme.synthetic import api, warming
 from mme.synthetic.climate import Weather, World
 from mme.synthetic.design import REALITY, models_of, result_grid
 from mme.synthetic.geography import on_british_isles
+from mme.synthetic.makefile import makefile_text
 from mme.synthetic.settings import SampleSettings
 
 TINY = {"models": 1, "runs": 1, "resolution": 45, "years": "2000-2019", "variables": "tas"}
@@ -80,7 +81,8 @@ def test_the_makefile_runs_every_step_for_both_variables(small, run, monkeypatch
     planned = subprocess.run(
         ["make", "-nsj2", "MME=MME"], cwd=small, capture_output=True, text=True, check=True
     )
-    commands = [line.split()[1:] for line in planned.stdout.splitlines() if line.startswith("MME")]
+    lines = planned.stdout.replace("\\\n", "").splitlines()
+    commands = [line.split()[1:] for line in lines if line.startswith("MME")]
     assert sorted(words[0] for words in commands) == sorted(
         2 * ["ingest", "fit", "project", "plot", "report"]
     )
@@ -91,6 +93,18 @@ def test_the_makefile_runs_every_step_for_both_variables(small, run, monkeypatch
             run(*words, "--scheduler", "synchronous")
     assert (xr.load_dataset("results/tas-posterior.nc").status == 0).all()
     shutil.rmtree("results")
+
+
+@pytest.mark.parametrize(
+    ("method", "mimic"),
+    [("coexchangeable", "smooth --covariate results/global.nc"), ("emergent", "linear  ")],
+)
+def test_a_global_sample_has_a_covariate_where_the_method_takes_one(method, mimic, tmp_path):
+    (tmp_path / "families.csv").touch()
+    (tmp_path / "Makefile").write_text(makefile_text(SampleSettings.parse("global")))
+    planned = subprocess.check_output(["make", "-ns", f"METHOD={method}"], cwd=tmp_path, text=True)
+    assert planned.count(f"--mimic {mimic}") == 2
+    assert planned.count("-o results/global.nc") == ("smooth" in mimic)
 
 
 def draws(variable, seeds=150, **options):

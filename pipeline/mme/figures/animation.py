@@ -18,7 +18,7 @@ from mme.errors import MmeError
 from mme.figures.colours import Scale, make_scale, palette_for
 from mme.figures.inputs import Inputs
 from mme.figures.maps.frames import frame_of
-from mme.figures.maps.panels import Group, Panel, map_figure
+from mme.figures.maps.panels import Group, Panel, map_figure, title_pad
 from mme.figures.places import is_grid
 from mme.figures.style import BLANK
 from mme.figures.words import rounded, subject_of, units_of, with_units
@@ -83,7 +83,7 @@ class Animation:
         box = np.where(pixels[..., 3] > 0, pixels[..., :3] @ [1, 1 << 8, 1 << 16] - 1, -1)
         mesh.set_array(values)
 
-        title = axes.set_title("", pad=axes.titleOffsetTrans.get_matrix()[1, 2] * 72 / dpi)
+        title = axes.set_title("", pad=title_pad(self.frame))
         hidden = [mesh, figure.patch, axes.patch]
         for artist in hidden:
             artist.set_visible(False)
@@ -115,6 +115,7 @@ class Animation:
         command += ["-r", f"{1000 / _MILLISECONDS:g}", "-i", "-", "-pix_fmt", "yuv420p"]
         command += ["-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white", "-f", "mp4", f"file:{path}"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
+            assert encoder.stdin is not None
             with suppress(BrokenPipeError):
                 for frame in self.frames(dpi):
                     encoder.stdin.write(b"P6 %d %d 255\n" % frame.size + frame.tobytes())

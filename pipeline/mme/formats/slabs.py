@@ -47,8 +47,8 @@ def append_slabs(path: Path, dataset: xr.Dataset, cuts: dict[Hashable, Sequence[
             field = dataset.variables[name]
             for dim in field.sizes.keys() - file.dimensions.keys():
                 file.createDimension(str(dim), field.sizes[dim])
-            chunks = field.encoding.get("chunksizes")
-            stored = file.createVariable(str(name), "f8", field.dims, fill_value=np.nan, chunksizes=chunks)
+            chunks, dims = field.encoding.get("chunksizes"), list(map(str, field.dims))
+            stored = file.createVariable(str(name), "f8", dims, fill_value=np.nan, chunksizes=chunks)
             labels = sorted(str(label) for label in dataset[name].coords if label not in field.dims)
             stored.setncatts(field.attrs | ({"coordinates": " ".join(labels)} if labels else {}))
             unattached -= set(labels)

@@ -32,7 +32,7 @@ def flag_attributes() -> dict[str, Any]:
     }
 
 
-def first_fault(*faults: tuple[Array, Status]) -> Array:
+def first_fault(*faults: tuple[Array | np.bool, Status]) -> Array:
     """Each box's status: that of the first mask that holds there, else ``OK``."""
     return np.select([mask for mask, _ in faults], [int(status) for _, status in faults], 0).astype("int8")
 

@@ -102,7 +102,7 @@ class _Study:
         self.settings, self.choices, self.steps = settings, choices, steps
         self.mimic, self.seed = MIMICS[choices.mimic], {"seed": settings.seed} if settings.seed else {}
         self.method = METHODS[settings.project["method"]]
-        self.fitting = {"mimic": choices.mimic} | settings.fit
+        self.fitting: dict[str, Any] = {"mimic": choices.mimic} | settings.fit
         self.covariates = settings.covariates or [GLOBAL if choices.covariate else NONE]
 
     def describe(self) -> str:

@@ -47,11 +47,11 @@ def choose(settings: StudySettings, execution: Execution) -> Choices:
     # The ingests will give the same warnings.
     with collect_notes(silent=True):
         found = [
-            _gather(settings.paths, settings.reading(scenario=name), execution)
-            for name in settings.scenarios or [None]
+            _gather(settings.paths, settings.reading(scenario=name or None), execution)
+            for name in settings.scenarios or [""]
         ]
         season = settings.reading().season or choose_season(found[0])
-        ingest = {"var": found[0].variable, "season": season, "families": _families(found)}
+        ingest: dict[str, Any] = {"var": found[0].variable, "season": season, "families": _families(found)}
         mimic = settings.fit.get("mimic") or _mimic(settings, found[0], season)
     ingest = {name: value for name, value in ingest.items() if value and name not in settings.ingest}
     if "share_with" not in MIMICS[mimic].option_names() and (common := _common_models(found, mimic)):
@@ -174,9 +174,10 @@ def _global_mean(
 
 
 def _is_global(holdings: Sequence[Holding]) -> bool:
-    grids = {one.grid and one.grid.fingerprint: one.grid and one.grid.geometry for one in holdings}
+    grids = {one.grid.fingerprint: one.grid.geometry for one in holdings if one.grid}
     return (
-        all(
+        all(one.grid for one in holdings)
+        and all(
             grid is not None and extent_of(grid).area > _MOST_OF_GLOBE * GLOBE.area for grid in grids.values()
         )
         and bool(months_held(one.steps for one in holdings).all())

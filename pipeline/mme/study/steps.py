@@ -26,7 +26,7 @@ from mme.worlds.difference import run_compare
 
 _WORK: dict[str, Any] = {
     "ingest": lambda paths, **options: partial(run_ingest, paths, IngestSettings.parse(**options)),
-    "fit": lambda paths, **options: partial(run_fit, *paths, FitSettings.parse(**options)),
+    "fit": lambda paths, **options: partial(run_fit, paths[0], FitSettings.parse(**options)),
     "project": lambda paths, **options: partial(run_project, paths, ProjectSettings.parse(**options)),
     "validate": lambda paths, **options: partial(run_validate, paths, ValidateSettings.parse(**options)),
     "compare": lambda paths, **options: partial(run_compare, *paths, **options),

@@ -1,7 +1,9 @@
 """The Makefile that runs every step on a sample."""
 
+from mme.mimics.smooth.span import LEAST_YEARS
 from mme.synthetic.settings import SampleSettings
 
+_SMOOTH = "$(if $(filter coexchangeable unconstrained,$(METHOD)),smooth,linear)"
 _TEMPLATE = """\
 # Runs mme on this synthetic archive: `make`, or `make -j 2`. Results go to results/.
 # After changing a setting here, `make` starts again. To change one on the command line,
@@ -13,9 +15,11 @@ SEASON = {season}
 SPACE = {space}
 HISTORICAL = {historical}
 FUTURE = {future}
-MIMIC = {mimic}
 METHOD = coexchangeable
+MIMIC = {mimic}
 RESULTS = results
+# The global mean temperature, which only a global archive can give.
+COVARIATE ={covariate}
 
 INPUTS := $(wildcard models/*/*.nc observations/*.nc) families.csv Makefile
 POSTERIORS := $(VARIABLES:%=$(RESULTS)/%-posterior.nc)
@@ -36,8 +40,12 @@ $(RESULTS):
 $(RESULTS)/%-ensemble.nc: $(INPUTS) | $(RESULTS)
 \t$(MME) ingest models --obs observations --families families.csv --var $* --season $(SEASON) $(SPACE) -o $@
 
-$(RESULTS)/%-fit.nc: $(RESULTS)/%-ensemble.nc
-\t$(MME) fit $< --mimic $(MIMIC) --historical $(HISTORICAL) --future $(FUTURE) -o $@
+$(RESULTS)/global.nc: $(INPUTS) | $(RESULTS)
+\t$(MME) ingest models --obs observations --var tas --average domain -o $@
+
+$(RESULTS)/%-fit.nc: $(RESULTS)/%-ensemble.nc $(COVARIATE)
+\t$(MME) fit $< --mimic $(MIMIC) $(COVARIATE:%=--covariate %) \\
+\t\t--historical $(HISTORICAL) --future $(FUTURE) -o $@
 
 $(RESULTS)/%-posterior.nc: $(RESULTS)/%-fit.nc
 \t$(MME) project $< --method $(METHOD) -o $@
@@ -49,7 +57,7 @@ $(RESULTS)/%-report.html: $(RESULTS)/%-ensemble.nc $(RESULTS)/%-fit.nc $(RESULTS
 \t$(MME) report $^ -o $@
 
 clean:
-\trm -f $(POSTERIORS) $(FIGURES) $(REPORTS) $(POSTERIORS:-posterior.nc=-fit.nc) \\
+\trm -f $(COVARIATE) $(POSTERIORS) $(FIGURES) $(REPORTS) $(POSTERIORS:-posterior.nc=-fit.nc) \\
 \t\t$(POSTERIORS:-posterior.nc=-ensemble.nc)
 """
 
@@ -59,11 +67,14 @@ def makefile_text(settings: SampleSettings) -> str:
         space = f"{'--domain uk' if settings.usual_grid else '--grid truth.nc'} --mask observed"
     else:
         space = f"--domain {settings.domain} --grid {float(settings.resolution)!r}".removesuffix(".0")
+    long = settings.years.last - settings.years.first >= LEAST_YEARS
+    guided = long and settings.domain == "global" and "tas" in settings.variables
     return _TEMPLATE.format(
         variables=" ".join(settings.variables),
         season=settings.season,
         space=space + " --statistic max" * settings.daily,
-        mimic="gev" if settings.daily else "linear",
+        mimic="gev" if settings.daily else _SMOOTH if long else "linear",
+        covariate=" $(if $(filter smooth gev,$(MIMIC)),$(RESULTS)/global.nc)" * guided,
         historical=settings.historical,
         future=settings.future,
     )

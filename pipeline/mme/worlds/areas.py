@@ -32,7 +32,9 @@ class Areas:
         totals = known.sum(axis=1)
         kept = np.flatnonzero(totals > 0)
         weights = sparse.csc_array(known[kept].multiply(1 / totals[kept, None]))
-        space = region_space([names[row] for row in kept], (sizes * totals)[kept] / parts.sum(axis=1)[kept])
+        space = region_space(
+            [names[int(row)] for row in kept], (sizes * totals)[kept] / parts.sum(axis=1)[kept]
+        )
         grid = posterior["cell_area"]
         return cls(
             weights, space, xr.DataArray((weights.sum(axis=0) > 0).reshape(grid.shape), dims=grid.dims)

@@ -36,7 +36,8 @@ def area_mean(posterior: xr.Dataset, areas: Areas | None = None, *, draws: int |
     The means are exact. Without worlds the spread is that of boxes that all err together, which is the
     most that it can be, and there are no probabilities of passing a threshold.
     """
-    areas, results = areas or Areas.whole(posterior), {}
+    areas = areas or Areas.whole(posterior)
+    results: dict[str, Array] = {}
     for prefix in (prefix for prefix in _PREFIXES if f"{prefix}change_quantile" in posterior):
         own = {name: areas.mean(posterior[prefix + name]) for name in _AVERAGED if prefix + name in posterior}
         if has_worlds(posterior) and not prefix:

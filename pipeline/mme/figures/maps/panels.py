@@ -115,7 +115,7 @@ def draw_map(axes: Axes, frame: Frame, panel: Panel, scale: Scale) -> list[Artis
         *frame.corners, values, cmap=colours, norm=scale.norm, rasterized=True, snap=False, gid="field"
     )
     draw_frame(axes, frame)
-    axes.set_title(panel.title, pad=14 if frame.kind == "polar" else 6)
+    axes.set_title(panel.title, pad=title_pad(frame))
     marks: list[Artist] = []
     if np.ma.is_masked(values):
         marks.append(Patch(facecolor=BLANK, label="No value"))
@@ -144,3 +144,8 @@ def _mark(axes: Axes, frame: Frame, dataset: xr.Dataset, flagged: Array, label: 
     look = {"hatch": "////", "facecolor": "none", "edgecolor": INK, "linewidth": 0}
     axes.add_artist(PathPatch(outline, gid="flagged", rasterized=True, in_layout=False, **look))
     return Patch(label=label, **look)
+
+
+def title_pad(frame: Frame) -> float:
+    """In points. A polar map has a meridian's label above it."""
+    return 14 if frame.kind == "polar" else 6

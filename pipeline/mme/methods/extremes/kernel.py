@@ -156,5 +156,5 @@ def _in_historical_climate(record: Array, typical: Array, covariate: Array, leve
     then, now = Law.at(typical, covariate, typical[PAST_MISFIT] * covariate), Law.at(typical)
     standard = (record - then.location) * np.exp(-then.log_scale)
     if np.isnan(level_error):
-        standard += Law(*np.zeros(2), now.shape).mean() - masked_mean(standard, axis=0)
+        standard += Law(np.zeros(()), np.zeros(()), now.shape).mean() - masked_mean(standard, axis=0)
     return now.location + np.exp(now.log_scale) * standard

@@ -25,7 +25,7 @@ class Belief(NamedTuple):
     @classmethod
     def of(cls, parameters: Array, variance: Array, kinship: Array, kappa: float) -> "Belief":
         """From the models' estimates and their sampling variances (box, model, parameter)."""
-        present = np.isfinite(parameters).all(axis=2)
+        present = np.all(np.isfinite(parameters), axis=2)
         prior = Prior.of(present, kinship, 1.0)
         mean, departures = prior.centre(np.where(present[..., None], parameters, np.nan))
         cov, families = transposed(departures) @ departures, prior.families[:, None]

@@ -77,12 +77,9 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
 
     future_covariate = (np.nan_to_num(covariate) * periods[1]).sum(axis=2)
     stacked, fitted = np.moveaxis(parameters, -1, 0), np.isfinite(parameters).all(axis=2)
-    laws = Law.at(stacked), Law.at(stacked, future_covariate, stacked[FUTURE_MISFIT])
+    before, after = Law.at(stacked), Law.at(stacked, future_covariate, stacked[FUTURE_MISFIT])
     estimate = np.stack(
-        [
-            descriptors(*(Law(*(part[box] for part in law)) for law in laws), sign, design.floor)
-            for box in range(len(runs))
-        ]
+        [descriptors(before.take(box), after.take(box), sign, design.floor) for box in range(len(runs))]
     )
     seen, exact = np.isfinite(series).sum(axis=1), (np.isfinite(series) & ~dry).sum(axis=1)
     irregular = (

@@ -52,6 +52,9 @@ class Law(NamedTuple):
             law = law._replace(location=law.location - step)
         return law
 
+    def take(self, index: int) -> "Law":
+        return Law(*(part[index] for part in self))
+
     def from_gumbel(self, gumbel: Array) -> Array:
         return self.location + np.exp(self.log_scale) * np.expm1(self.shape * gumbel) / self.shape
 

@@ -112,7 +112,7 @@ def _check_alike(ensembles: Sequence[xr.Dataset]) -> None:
         }
         traits["boxes or regions"] = same_space(first, other)
         traits["observations"] = np.array_equal(
-            *(observed_or_missing(one)["product"].values for one in (first, other))
+            observed_or_missing(first)["product"].values, observed_or_missing(other)["product"].values
         )
         if unlike := [trait for trait, same in traits.items() if not same]:
             raise MmeError(
@@ -169,7 +169,7 @@ def _years_alike(first: xr.Dataset, second: xr.Dataset) -> Array:
     names = [
         np.char.add(*(one[n].values.astype(str) for n in ("model", "member"))) for one in (first, second)
     ]
-    _, *runs = np.intersect1d(*names, return_indices=True)
+    _, *runs = np.intersect1d(names[0], names[1], return_indices=True)
     years, *steps = np.intersect1d(first["year"].values, second["year"].values, return_indices=True)
     for pair in zip(*runs, strict=True):
         ours, theirs = (

@@ -1,0 +1,67 @@
+"""The smooth mimic beside the linear one with families left out, and beside the IPCC's assessment."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+import mme
+from benchmarks.measure import print_table, shared_folder
+
+PERIODS = {"historical": "1985-2024", "future": "2080-2099"}
+CASES = (
+    ("global-cmip6/tas.csv", None, {}),
+    ("extremes-cmip6/tas-europe.csv.gz", "tas-global.csv.gz", {}),
+    ("extremes-cmip6/tx3x-paris.csv.gz", "tas-global.csv.gz", {"units": "K"}),
+    ("regions-cmip6/tas.csv.gz", "tas-global.csv", {}),
+    ("regions-cmip6/pr.csv.gz", "tas-global.csv", {"units": "mm/day", "exclude": "CIESM"}),
+)
+
+
+def read(table: Path, scenario: str, **options: object) -> xr.Dataset:
+    return mme.ingest(table, scenario=scenario, families=table.with_name("families.csv"), **options).compute()
+
+
+def scores(table: Path, covariate: str | None, options: dict, scenario: str) -> list[str]:
+    ensemble, guide = read(table, scenario, **options), None
+    if covariate:
+        guide = read(table.with_name(covariate), scenario)
+    cells = []
+    for own in ({"mimic": "linear"}, {"mimic": "smooth", "covariate": guide}):
+        row = mme.validate(ensemble, method="coexchangeable", leave_out="family", **own, **PERIODS)
+        cells.append(f"{100 * row['skill'].item():+.1f} % at {row['coverage'].item():.3f}")
+    return cells
+
+
+def beside_ar6(folder: Path, scenario: str) -> tuple[str, ...]:
+    ensemble = read(folder / "tas.csv", scenario, obs=folder / "hadcrut5.csv")
+    posterior = mme.project(mme.fit(ensemble, mimic="smooth", historical="1995-2014", future="2081-2100"))
+    published = pd.read_csv(folder / "published.csv").set_index(["source", "experiment", "start"])
+    rows = [
+        posterior["change_quantile"].sel(quantile=[0.5, 0.05, 0.95]).values.ravel(),
+        published.loc[("AR6", scenario, 2081), ["central", "q05", "q95"]],
+    ]
+    return (scenario, *("{:.2f} ({:.2f} to {:.2f})".format(*row) for row in rows))
+
+
+def main(tables: list[str]) -> None:
+    data = shared_folder() / "data"
+    if "families" in tables:
+        print_table(
+            ("data", "scenario", "`linear`", "`smooth`"),
+            (
+                (path, scenario, *scores(data / path, *rest, scenario))
+                for path, *rest in CASES
+                for scenario in ("ssp245", "ssp585")
+            ),
+        )
+    if "ar6" in tables:
+        scenarios = ("ssp126", "ssp245", "ssp370", "ssp585")
+        print_table(("", "mme", "AR6"), (beside_ar6(data / "global-cmip6", name) for name in scenarios))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mme.MmeWarning)
+    main(sys.argv[1:] or ["families", "ar6"])
