@@ -41,7 +41,8 @@ def test_order_and_names_of_models(method, seed):
     shuffled = ensemble.isel(run=rng.permutation(ensemble.sizes["run"]))
     names = dict(zip(np.unique(ensemble.model), rng.permutation(list("ABCDEFGH")), strict=True))
     shuffled.coords["model"] = ("run", [names[model] for model in shuffled.model.values])
-    first, second = (posterior(e, method).drop_vars("model") for e in (ensemble, shuffled))
+    first, second = (posterior(e, method) for e in (ensemble, shuffled))
+    second = second.sel(model=list(names.values())).assign_coords(model=first.model)
     xr.testing.assert_allclose(first, second, rtol=1e-8, atol=1e-11)
 
 

@@ -18,7 +18,7 @@ MME = (sys.executable, toy_method.__file__)
 def test_a_registered_method_reaches_every_command(steps, tmp_path):
     told = " ".join(call(*MME, "project", "--help").stdout.split())
     assert "median the middle model" in told
-    assert "--width FLOAT Standard deviation of every descriptor. For median. [default: 2.5]" in told
+    assert "method median: --width FLOAT Standard deviation of every descriptor. [default: 2.5]" in told
 
     (tmp_path / "mme.toml").write_text('[project]\nmethod = "median"\nwidth = 3\n')
     call(*MME, "project", steps / "fit.nc", "--config", "mme.toml", cwd=tmp_path)

@@ -190,7 +190,7 @@ def test_precipitation_never_goes_negative(method, log_scale):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_log_scale_gives_the_mean_not_the_median(method):
-    ensemble = small(kind="precipitation", shape=(4,), noise=0.8)
+    ensemble = small(kind="precipitation", shape=(4,), noise=0.8).drop_vars("family")
     ensemble = ensemble.assign({name: np.exp(ensemble[name] - 10) for name in ("simulated", "observed")})
     posterior = mme.project(fit(ensemble, log_scale=True), **method)
     observed = ensemble["observed"][0, 10:40].mean("time")

@@ -41,7 +41,9 @@ def test_it_is_the_steps_with_the_settings_that_it_prints(archive, study):
     assert "mimic       smooth" in printed and "covariate   global" in printed
     sources = {"paths": archive / "models", "obs": archive / "observations", "var": "tas"}
     ensemble = mme.ingest(**sources, season="DJF", domain="arctic", average="domain", families="auto")
-    fit = mme.fit(ensemble, covariate=mme.ingest(**sources, average="domain"))
+    fit = mme.fit(
+        ensemble, covariate=mme.ingest(**sources, average="domain", domain="global", min_coverage=0.8)
+    )
     found = xr.load_dataset(folder / "posterior.nc")
     np.testing.assert_allclose(found.change_quantile, mme.project(fit).change_quantile, rtol=1e-6)
     assert f"future      {found.future_period}" in printed
@@ -138,4 +140,4 @@ def test_real_period_means(shared, tmp_path, no_figures):
     posterior = xr.load_dataset(tmp_path / "posterior.nc")
     assert (posterior.mimic, posterior.future_period) == ("mean", "2070-2099")
     assert (posterior.status == 0).all()
-    assert xr.load_dataset(tmp_path / "skill.nc").leave_out == "family"
+    assert "--leave-out family" in xr.load_dataset(tmp_path / "skill.nc").history

@@ -12,8 +12,9 @@ from mme_cli.options import common, showing
 @click.option(
     "--figure",
     metavar="NAME",
-    help="change, plume, crossing, density, relationship, fan, joint, hot-and-dry, reliability, worlds, "
-    "budget, simulation, models, skill, calibration, residuals, sensitivity, trace or weights. "
+    help="change, plume, crossing, extremes, return-levels, density, relationship, fan, joint, hot-and-dry, "
+    "reliability, worlds, budget, simulation, models, skill, calibration, residuals, sensitivity, trace or "
+    "weights. "
     " [default: the one that suits the files]",
 )
 @showing.at

@@ -8,7 +8,16 @@ import xarray as xr
 
 from mme.arrays import Array
 from mme.formats.timeline import Timeline
-from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, persistent, years_of
+from mme.impacts.drawing import (
+    Drawer,
+    Drawn,
+    chosen_periods,
+    fields_of,
+    period_moments,
+    period_steps,
+    persistent,
+    years_of,
+)
 from mme.methods.output.curve import furthest
 from mme.methods.output.summaries import variance_factor
 from mme.methods.output.years import UNBOUNDED_ANOMALY
@@ -37,6 +46,8 @@ class _Years:
     progress: Array
     """From 0 in the historical period to 1 in the future one."""
     lengths: Array
+    periods: dict[int, slice]
+    """The steps of the periods whose mean the posterior describes."""
     at_level: bool
     """Whether the years shown stand for a warming level, which each world reaches in its own time."""
 
@@ -48,12 +59,14 @@ def plan_curves(posterior: xr.Dataset, period: str, seed: int) -> Drawer:
     spans = list(chosen_periods(posterior, "all").values())
     past, later = (np.isin(year, years_of(span)) for span in spans)
     shown = {"historical": past, "future": later, "all": np.ones_like(past)}[period]
+    at_level = "warming_level" in posterior.attrs
     years = _Years(
         shown,
         (basis - basis[past].mean(axis=0))[shown],
         np.interp(year[shown], [spans[0].last, max(spans[1].first, spans[0].last + 1)], [0, 1]),
         np.array([past.sum(), later.sum()]),
-        period == "future" and "warming_level" in posterior.attrs,
+        period_steps(shown, past, later & (period == "future" or not at_level)),
+        period == "future" and at_level,
     )
     draw = partial(_draw, years=years, worlds=Worlds.of(posterior, seed))
     return Drawer(draw, inputs, Timeline.of_years(year[shown], posterior.attrs["season"]), shared="all")
@@ -93,10 +106,13 @@ def _draw(
     expected = mean + tails[..., None] * (weights @ yearly)
     expected += np.sqrt(level_variance)[..., None] * worlds.fields(weather_sample, draws)
     sd = np.sqrt(factor * (yearly**2).sum(axis=1) + level_variance)[:, None]
+    for index, steps in years.periods.items():
+        mean[..., steps], sd[..., steps] = period_moments(tau, S, index)
 
     # The weather is the real world's in the past, and grows or shrinks as the models' does.
     usual = internal_variance * years.lengths
     growth = np.nan_to_num(usual[:, 1:] / usual[:, :1], nan=1.0, posinf=1.0)
     variance = weather_sd[:, None] ** 2 * (1 + (growth - 1) * years.progress)
     errors = worlds.fields(weather_sample, draws, len(years.basis), WEATHER)
-    return Drawn(expected, mean, sd, variance[:, None], persistent(errors, autocorrelation[:, :1, None]))
+    errors = persistent(errors, autocorrelation[:, :1, None])
+    return Drawn(expected, mean, sd, variance[:, None], errors, tuple(years.periods.values()))

@@ -67,6 +67,12 @@ def period_moments(tau: Array, S: Array, period: int) -> tuple[Array, Array]:
     return summary[f"{name}_mean"][:, None, None], summary[f"{name}_sd"][:, None, None]
 
 
+def period_steps(shown: Array, *periods: Array) -> dict[int, slice]:
+    """Where the years of each period lie among those shown."""
+    places = {index: np.flatnonzero(steps[shown]) for index, steps in enumerate(periods)}
+    return {index: slice(int(at[0]), int(at[-1]) + 1) for index, at in places.items() if at.size}
+
+
 def persistent(errors: Array, rho: Array) -> Array:
     """Stationary AR(1) errors of unit variance, made in place from independent ones (box, draw, time)."""
     errors[..., 1:] *= np.sqrt(1 - rho**2)

@@ -8,7 +8,15 @@ from scipy import special
 
 from mme.arrays import Array
 from mme.formats.timeline import Timeline
-from mme.impacts.drawing import Drawer, Drawn, chosen_periods, fields_of, period_moments, years_of
+from mme.impacts.drawing import (
+    Drawer,
+    Drawn,
+    chosen_periods,
+    fields_of,
+    period_moments,
+    period_steps,
+    years_of,
+)
 from mme.methods.output.curve import at_scores, furthest
 from mme.methods.output.reading import is_logged
 from mme.methods.output.summaries import variance_factor
@@ -26,13 +34,11 @@ def plan_trend(posterior: xr.Dataset, period: str, seed: int) -> Drawer:
     shown = {"historical": past, "future": later, "all": np.ones_like(past)}[period]
     needed = shown | past | later
     weights = later / later.sum() - past / past.sum()
-    places = {index: np.flatnonzero(steps[shown]) for index, steps in enumerate((past, later))}
-    periods = {index: slice(int(at[0]), int(at[-1]) + 1) for index, at in places.items() if at.size}
     draw = partial(
         _draw,
         needed=needed,
         shown=shown[needed],
-        periods=periods,
+        periods=period_steps(shown, past, later),
         weights=weights[needed],
         logged=is_logged(posterior),
     )

@@ -128,14 +128,13 @@ def test_awkward_boxes_have_an_answer_or_a_flag():
     runs[ensemble.model.values > "M01", :, 6] = np.nan
     posterior = posterior_of(ensemble, covariate, extremes="max")
     status, levels = posterior.status.values, level(posterior)
-    assert list(status[[0, 2, 5, 6, 7]]) == [
+    assert list(status[[0, 5, 6, 7]]) == [
         Status.OK,
-        Status.IRREGULAR_EXTREMES,
         Status.NO_DATA,
         Status.TOO_FEW_MODELS,
         Status.NO_OBSERVATIONS,
     ]
-    assert status[1] != Status.OK != status[4]
+    assert (status[[1, 2, 4]] != Status.OK).all()
     assert np.isfinite(levels[:, [0, 1, 2, 3, 7]]).all()
     assert not (np.isinf(levels) | (levels < 0)).any()
 

@@ -11,7 +11,7 @@ from mme.methods.output.curve import LEAST_DOF, LEVELS, at_scores, furthest, sor
 from mme.methods.output.limiter import Limiter
 from mme.methods.output.summaries import variance_factor
 
-WHOLE_DOF = ("trend_dof",)
+WHOLE_DOF = ("trend_dof", "degrees_of_freedom")
 """The fields by which a method says that its whole posterior is a Student-t."""
 _NEGLIGIBLE = float(special.ndtri(0.999))
 

@@ -15,6 +15,7 @@ from mme.formats.fit import Periods
 from mme.mimics.periods import steps_with_data
 from mme.mimics.smooth.splines import Splines
 
+_MOST_LOST = 0.2
 _REACH = 10
 """A model must come within this many years of the end."""
 LEAST_YEARS = 20
@@ -99,13 +100,19 @@ def anomaly_mask(ensemble: xr.Dataset) -> Array:
 
 
 def choose_span(ensemble: xr.Dataset, periods: Periods, observed: Period | None) -> tuple[Span, list[str]]:
-    """The years that half the models have, and the models that cover those. The others are named."""
+    """The years that half the models have, and the models that cover those. The others are named.
+
+    The years stop sooner, if the periods allow it, where too many models would otherwise be lost.
+    """
     year, (names, index) = ensemble["year"].values, model_index(ensemble)
     by_model = np.zeros((len(names), len(year)), dtype=bool)
     np.logical_or.at(by_model, index, steps_with_data(ensemble["simulated"]))
     candidates = _has_periods(year, by_model, periods)
     wanted = _inside(year, periods.historical) | _inside(year, periods.future)
     usual = 2 * by_model[candidates].sum(axis=0) >= max(candidates.sum(), 1)
+    ends = np.sort(np.where(by_model[candidates], year, year[0]).max(axis=1))
+    if ends.size and (early := ends[int(_MOST_LOST * ends.size)]) <= year[usual].max(initial=0) - _REACH:
+        usual &= year <= early
     span = Span.of(year, wanted | usual, periods, observed)
     within = (year >= span.years[0]) & (year <= span.years[-1])
     kept = span.covered_by(span.place(by_model[:, within]) == 1)
