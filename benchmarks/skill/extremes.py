@@ -44,7 +44,7 @@ def left_out(series: str, scenario: str) -> tuple[str, ...]:
     ensemble, covariate = real(series, scenario)
     options = {"mimic": "gev", "covariate": covariate, "observed": "1940-2024", **PERIODS}
     skill = mme.validate(ensemble, method="coexchangeable", leave_out="family", **options)
-    row = skill.isel(method=0).sel(return_period=50)
+    row = skill.sel({"method": "coexchangeable"}).sel(return_period=50)
     cells = [
         f"{100 * row[f'{target}_skill'].item():+.0f} % at {row[f'{target}_coverage'].item():.2f}"
         for target in ("extreme", "return_level")

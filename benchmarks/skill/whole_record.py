@@ -30,7 +30,8 @@ def scores(table: Path, covariate: str | None, options: dict, scenario: str) -> 
         guide = read(table.with_name(covariate), scenario)
     cells = []
     for own in ({"mimic": "linear"}, {"mimic": "smooth", "covariate": guide}):
-        row = mme.validate(ensemble, method="coexchangeable", leave_out="family", **own, **PERIODS)
+        skill = mme.validate(ensemble, method="coexchangeable", leave_out="family", **own, **PERIODS)
+        row = skill.sel({"method": "coexchangeable"})
         cells.append(f"{100 * row['skill'].item():+.1f} % at {row['coverage'].item():.3f}")
     return cells
 

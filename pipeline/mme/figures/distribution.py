@@ -26,8 +26,8 @@ def _limited_changes(here: xr.Dataset) -> Array | None:
     if "future_quantile" not in here:
         return None
     tau, S, curve = (here[name].values[None] for name in ("tau", "S", "change_curve"))
-    dof = {name: here[name].values[None] for name in WHOLE_DOF if name in here}
-    climates = Climates.of(moment_summary(tau, S) | dof | {"change_curve": curve})
+    tails = {name: here[name].values[None] for name in (*WHOLE_DOF, "loading") if name in here}
+    climates = Climates.of(moment_summary(tau, S) | tails | {"change_curve": curve})
     limiter = Limiter.of(bounds_of(here), tau)
     if not climates.near(limiter)[0]:
         return None

@@ -9,7 +9,7 @@ import mme
 from benchmarks.made.extreme_ensemble import PERIODS, extreme_ensemble
 from benchmarks.peers import plain_extremes
 from benchmarks.skill.extremes import known_truth
-from mme.formats.status import Status
+from mme.formats.status import WITHOUT_VALUES, Status
 from mme.methods.extremes.prior import Belief
 from mme.mimics.extremes.law import Law
 
@@ -116,13 +116,14 @@ def test_a_record_beyond_the_models_bound_moves_it():
 
 
 def test_awkward_boxes_have_an_answer_or_a_flag():
-    ensemble, covariate = extreme_ensemble(7, boxes=8, rain=True, shape=0.1)
+    ensemble, covariate = extreme_ensemble(7, boxes=9, rain=True, shape=0.1)
     runs, record = ensemble.simulated.values, ensemble.observed.values
     record[:, :71, 1] = np.nan
     record[..., 7] = np.nan
     for values in (runs, record):
-        values[..., 2] = np.round(values[..., 2] / 40) * 40
+        values[..., 2] = np.round(values[..., 2] / 20) * 20
         values[..., 3] = np.maximum(values[..., 3] - np.nanmedian(values[..., 3], axis=1)[:, None], 0)
+        values[..., 8] = np.round(values[..., 8] / 40) * 40
         values[..., 4] *= 0
         values[..., 5] = np.nan
     runs[ensemble.model.values > "M01", :, 6] = np.nan
@@ -134,8 +135,9 @@ def test_awkward_boxes_have_an_answer_or_a_flag():
         Status.TOO_FEW_MODELS,
         Status.NO_OBSERVATIONS,
     ]
-    assert (status[[1, 2, 4]] != Status.OK).all()
+    assert list(status[[1, 2, 4]]) == [Status.NO_OBSERVATIONS, Status.IRREGULAR_EXTREMES, Status.NO_VARIANCE]
     assert np.isfinite(levels[:, [0, 1, 2, 3, 7]]).all()
+    assert np.isfinite(levels[:, 8]).all() != (status[8] in WITHOUT_VALUES) and status[8] != Status.OK
     assert not (np.isinf(levels) | (levels < 0)).any()
 
 

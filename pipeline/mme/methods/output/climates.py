@@ -40,6 +40,8 @@ class Climates(NamedTuple):
     """See `furthest`."""
     dof: Array
     """Of the whole posterior; infinite if only the change has heavy tails."""
+    heavy: Array
+    """The share of what the change leaves open that has those tails. An observed level's error is normal."""
 
     @classmethod
     def of(cls, fields: Mapping[str, Array]) -> "Climates":
@@ -51,7 +53,11 @@ class Climates(NamedTuple):
         curve = fields["change_curve"]
         cap = furthest(curve, change[:, 0], sd[:, 0])
         dof = next((fields[name][:, None] for name in WHOLE_DOF if name in fields), np.full_like(sd, np.inf))
-        return cls(past, change, past_sd, sd, correlation, (curve - change) / sd, cap, dof)
+        heavy = np.isfinite(dof) * 1.0
+        if "degrees_of_freedom" in fields and "loading" in fields:
+            normal = past_sd**2 - variance_factor(dof) * (fields["loading"][..., :1] ** 2).sum(axis=1)
+            heavy = np.clip(np.nan_to_num(1 - normal / (past_sd**2 * (1 - correlation**2))), 0, 1)
+        return cls(past, change, past_sd, sd, correlation, (curve - change) / sd, cap, dof, heavy)
 
     def take(self, boxes: Array) -> "Climates":
         return Climates(*(array[boxes] for array in self))
@@ -104,7 +110,11 @@ class Climates(NamedTuple):
             return normal
         dof = np.where(whole, self.dof, LEAST_DOF)
         scale = np.sqrt((dof / variance_factor(dof) + standard**2) / (dof + 1))
-        return np.where(whole, scale * at_scores(special.stdtrit(dof + 1, LEVELS), normal), normal)
+        return self.blend(scale * at_scores(special.stdtrit(dof + 1, LEVELS), normal), normal)
+
+    def blend(self, student: Array, normal: Array) -> Array:
+        """Quantiles add in squares: exactly for normals, else closely."""
+        return np.copysign(np.sqrt(self.heavy * student**2 + (1 - self.heavy) * normal**2), normal)
 
     def limited(self, limiter: Limiter, past: Array, future: Array) -> tuple[Array, Array]:
         return limiter(past, self.historical, self.historical_sd), limiter(

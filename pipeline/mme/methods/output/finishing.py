@@ -65,10 +65,11 @@ def _finished(
     inherited = np.where(
         (fit_status == Status.NO_OBSERVATIONS) & (not uses_observations), Status.OK, fit_status
     )
+    status = np.where(status == Status.OK, inherited, status)
     status = np.select(
-        [empty & (fit_status == Status.NO_VARIANCE), status != Status.OK, ~sound & (inherited == Status.OK)],
-        [Status.NO_VARIANCE, status, Status.NUMERICAL_FAILURE],
-        inherited,
+        [empty & (fit_status == Status.NO_VARIANCE), ~sound & ~np.isin(status, WITHOUT_VALUES)],
+        [Status.NO_VARIANCE, Status.NUMERICAL_FAILURE],
+        status,
     )
     results = reading(results)
     for values in results.values():

@@ -73,12 +73,11 @@ def limit(results: Results, bounds: Bounds, request: Request) -> Results:
 
 
 def _future_quantiles(climates: Climates, levels: Array) -> Array:
-    """Far from any limit. Quantiles add in squares: exactly for a normal change, else closely."""
+    """Far from any limit."""
     (shared, rest), scores = climates.future_parts, special.ndtri(levels)
     own = shared * np.where(shared < 0, at_scores(climates.shape, -scores), at_scores(climates.shape, scores))
-    student = climates.future_sd * at_scores(climates.shape, scores)
-    added = np.copysign(np.hypot(own, rest * scores), own)
-    return climates.future + np.where(np.isfinite(climates.dof), student, added)
+    rest = rest * climates.blend(at_scores(climates.shape, scores), scores)
+    return climates.future + np.copysign(np.hypot(own, rest), own)
 
 
 def _summaries(climates: Climates, limiter: Limiter, request: Request) -> Results:
