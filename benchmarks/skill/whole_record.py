@@ -4,11 +4,13 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 import mme
 from benchmarks.measure import print_table, shared_folder
+from mme.worlds.means import area_mean
 
 PERIODS = {"historical": "1985-2024", "future": "2080-2099"}
 CASES = (
@@ -47,6 +49,30 @@ def beside_ar6(folder: Path, scenario: str) -> tuple[str, ...]:
     return (scenario, *("{:.2f} ({:.2f} to {:.2f})".format(*row) for row in rows))
 
 
+def spread_ratios(folder: Path, scenario: str, mimic: str) -> str:
+    """The interval of a mean over regions, from the worlds, over that of the same mean fitted directly."""
+    ensemble, ratios = read(folder / "tas.csv.gz", scenario), []
+    options = {"mimic": mimic, **PERIODS}
+    for regions in (*np.array_split(np.arange(43), 5), np.arange(43)):
+        some = ensemble.isel(region=regions)
+        mean = some.isel(region=[0])
+        mean["simulated"] = mean["simulated"].copy(data=some["simulated"].values.mean(axis=2, keepdims=True))
+        worlds, direct = (mme.project(mme.fit(one, **options)) for one in (some, mean))
+        widths = [
+            np.ptp(one["change_quantile"].sel(quantile=[0.05, 0.95]).values)
+            for one in (area_mean(worlds), direct)
+        ]
+        ratios.append(widths[0] / widths[1])
+    return f"{min(ratios):.2f} to {max(ratios):.2f}"
+
+
+def hot_and_dry(folder: Path, scenario: str) -> list[float]:
+    pair = (read(folder / Path(path).name, scenario, **options) for path, _, options in CASES[3:])
+    skill = mme.validate(*pair, method="coexchangeable", mimic="smooth", leave_out="family", **PERIODS)
+    names = ("pair_coverage", "hot_and_dry_predicted", "hot_and_dry_happened")
+    return [skill[name].sel({"method": "coexchangeable"}).item() for name in names]
+
+
 def main(tables: list[str]) -> None:
     data = shared_folder() / "data"
     if "families" in tables:
@@ -61,8 +87,17 @@ def main(tables: list[str]) -> None:
     if "ar6" in tables:
         scenarios = ("ssp126", "ssp245", "ssp370", "ssp585")
         print_table(("", "mme", "AR6"), (beside_ar6(data / "global-cmip6", name) for name in scenarios))
+    if "worlds" in tables:
+        folder, mimics = data / "regions-cmip6", ("smooth", "linear")
+        print_table(
+            ("", *(f"spread, {name}" for name in mimics), "90 % ellipse", "hot and dry: predicted", "came"),
+            (
+                (ssp, *(spread_ratios(folder, ssp, name) for name in mimics), *hot_and_dry(folder, ssp))
+                for ssp in ("ssp245", "ssp585")
+            ),
+        )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mme.MmeWarning)
-    main(sys.argv[1:] or ["families", "ar6"])
+    main(sys.argv[1:] or ["families", "ar6", "worlds"])

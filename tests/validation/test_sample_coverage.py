@@ -1,6 +1,5 @@
 """The default method on whole synthetic archives, from files to intervals, against their known truth."""
 
-
 from benchmarks.skill.sample_coverage import coverage
 
 

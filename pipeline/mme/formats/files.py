@@ -1,5 +1,6 @@
 """Opening and writing our files."""
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -167,8 +168,11 @@ def _encoding(variable: xr.Variable, *, has_gaps: bool) -> dict[str, Any]:
         encoding["_FillValue"] = None
     if variable.dims[:2] in (("run", "time"), ("product", "time")) and variable.size and variable.ndim > 2:
         # `ingest` writes a run at a time and `fit` reads a tile of some years; these chunks suit both.
-        steps = min(variable.shape[1], 64)
-        boxes = max(1, _CHUNK_BYTES // (8 * 64))
-        rows = max(1, boxes // int(np.prod(variable.shape[3:])))
-        encoding["chunksizes"] = (1, steps, min(rows, variable.shape[2]), *variable.shape[3:])
+        rows = max(1, _CHUNK_BYTES // (8 * 64) // int(np.prod(variable.shape[3:])))
+        # A last chunk that is partly empty takes its whole room, so the chunks divide each length evenly.
+        lengths = [
+            math.ceil(n / math.ceil(n / most))
+            for n, most in zip(variable.shape[1:3], (64, rows), strict=True)
+        ]
+        encoding["chunksizes"] = (1, *lengths, *variable.shape[3:])
     return encoding

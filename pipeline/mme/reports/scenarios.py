@@ -7,8 +7,8 @@ import xarray as xr
 
 from mme.figures.charts.change import MOST_ROWS
 from mme.figures.inputs import Inputs, mismatch
-from mme.figures.places import At, is_grid
-from mme.figures.words import MINUS, period_of, periods_of, plain, scenario_of, subject_of, units_of
+from mme.figures.places import At, is_grid, place_at
+from mme.figures.words import MINUS, period_of, periods_of, scenario_of, subject_of, units_of
 from mme.reports.headline import chance_in_words, in_numbers, summary_of
 from mme.reports.markup import Html, table, tag
 from mme.worlds.changes import has_worlds
@@ -47,12 +47,12 @@ def side_by_side(
     shown = [area_mean(one) if is_grid(one) else one for one in (*scenarios, *differences)]
     parts = [tag("h2", f"The scenarios side by side: {subject_of(lead)}")]
     if differences and shown[0].sizes["region"] == 1:
-        place = "the area mean" if is_grid(lead) else plain(lead["region"].item())
+        place = place_at(shown[0], 0).name
         parts.append(
             tag("div", *(_avoided(one, place) for one in shown[len(scenarios) :]), class_="headline")
         )
     parts += [
-        _table(shown, "Area mean" if is_grid(lead) else ""),
+        _table(shown),
         tag("p", _footing(scenarios, lead), class_="quiet"),
     ]
     if not differences and all(map(has_worlds, scenarios)) and "warming_level" not in lead.attrs:
@@ -82,15 +82,15 @@ def _avoided(difference: xr.Dataset, place: str) -> Html:
     )
 
 
-def _table(posteriors: Sequence[xr.Dataset], place: str) -> Html:
+def _table(posteriors: Sequence[xr.Dataset]) -> Html:
     """A row for each scenario, within each region."""
     summaries = np.stack([summary_of(one, "change") for one in posteriors])
     rows = []
-    for index, region in enumerate(posteriors[0]["region"].values):
-        own = summaries[..., index]
+    for index in range(posteriors[0].sizes["region"]):
+        own, place = summaries[..., index], place_at(posteriors[0], index).name.removeprefix("the ")
         width = np.fmin.reduce(own[:, 2] - own[:, 1])
         rows += [
-            (place or str(region), scenario_of(posterior), *in_numbers(summary, units_of(posterior), width))
+            (place, scenario_of(posterior), *in_numbers(summary, units_of(posterior), width))
             for posterior, summary in zip(posteriors, own, strict=True)
         ]
     return table(("Place", "Scenario", "Change", "90 % interval"), rows, "numbers")
