@@ -66,8 +66,9 @@ def _finished(
         (fit_status == Status.NO_OBSERVATIONS) & (not uses_observations), Status.OK, fit_status
     )
     status = np.where(status == Status.OK, inherited, status)
+    flat = (fit_status == Status.NO_VARIANCE) | (status == Status.NO_VARIANCE)
     status = np.select(
-        [empty & (fit_status == Status.NO_VARIANCE), ~sound & ~np.isin(status, WITHOUT_VALUES)],
+        [empty & flat, ~sound & ~np.isin(status, WITHOUT_VALUES)],
         [Status.NO_VARIANCE, Status.NUMERICAL_FAILURE],
         status,
     )

@@ -96,7 +96,7 @@ def fit_boxes(simulated: Array, observed: Array, stated: Array, *, design: Desig
         "parameters": parameters,
         "parameter_variance": variance,
         "future_covariate": future_covariate,
-        "own_covariate": np.where(covered.any(axis=1)[:, None], own, np.nan),
+        "own_covariate": np.where(covered.any(axis=1, keepdims=True), own, np.nan),
         "run_mean": sign * np.stack([period_mean(runs, one) for one in steps], axis=-1)[:, run_model >= 0],
         "product_mean": np.where(design.is_anomaly, np.nan, sign * period_mean(products, steps[0])),
         "observed_estimate": np.where(np.isnan(record.level_error), np.nan, sign * baseline),
