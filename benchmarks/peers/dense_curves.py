@@ -65,35 +65,34 @@ def posterior(runs, observed, covariate_runs, covariate_observed, model, family,
     ]
 
     same = family[:, None] == family
-    weights, k = same.sum(axis=1) ** -0.5 / (same.sum(axis=1) ** -0.5).sum(), len(set(family))
-    kin = (same + np.eye(len(same))) / 2
+    kin, k = (same + np.eye(len(same))) / 2, len(set(family))
+    weights = np.linalg.inv(kin).sum(axis=0) / np.linalg.inv(kin).sum()
     form = np.diag(weights) - np.outer(weights, weights)
     spread_dof = np.trace(form @ kin) ** 2 / np.trace(form @ kin @ form @ kin)
     stacked = np.hstack([one[1] for one in fitted])
     mean, cov = weights @ stacked, stacked.T @ form @ stacked / np.trace(form @ kin)
 
-    parts, roots, lasting, persistences = [], [], [], []
-    for index, (record, one, noise) in enumerate(zip(records, fitted, weather, strict=True)):
+    parts, roots, persistences = [], [], []
+    for record, one, noise in zip(records, fitted, weather, strict=True):
         variance = moment(noise, noise, model)
         persistence = moment(noise[:, 1:], noise[:, :-1], model) / variance
         changes = np.diff(record - one[0])
         variance = (np.nansum(changes**2) / 2 / (1 - persistence) + 20 * variance) / (
             np.isfinite(changes).sum() + 20
         )
-        seen, own = np.isfinite(record), slice(index * steps, (index + 1) * steps)
-        parts.append(contrasts(seen))
-        spread = np.trace(parts[-1] @ cov[own, own] @ parts[-1].T) / seen.sum()
+        parts.append(contrasts(np.isfinite(record)))
         roots.append(np.sqrt(variance) * ar1_root(persistence, steps))
-        lasting.append(np.sqrt(0.3 * spread) * 12 / k * ar1_root(np.exp(-1 / 30), steps))
         persistences.append(persistence)
     both = [np.where(np.isfinite(weather[0] * weather[1]), one, np.nan) for one in weather]
     correlation = moment(*both, model) / np.sqrt(np.prod([moment(one, one, model) for one in both]))
     correlation *= (1 - np.prod(persistences)) / np.sqrt(np.prod(1 - np.square(persistences)))
     shocks = np.kron([[1, correlation], [correlation, 1]], np.eye(steps))
-    noise = sum(root @ shocks @ root.T for root in (linalg.block_diag(*one) for one in (roots, lasting)))
+    noise = linalg.block_diag(*roots) @ shocks @ linalg.block_diag(*roots).T
 
     H = linalg.block_diag(*parts)
-    gain = cov @ H.T @ np.linalg.inv(H @ ((1 + 0.05 * (12 / k) ** 3) * cov + noise) @ H.T)
+    ratio = np.diag(np.sqrt(np.diag(H @ cov @ H.T) / np.diag(H @ noise @ H.T)))
+    misfit = 0.2 * 12 / k * ratio @ H @ noise @ H.T @ ratio
+    gain = cov @ H.T @ np.linalg.inv(H @ ((1 + 0.05 * (12 / k) ** 3) * cov + noise) @ H.T + misfit)
     centre, after = mean + gain @ H @ np.nan_to_num(np.concatenate(records) - mean), cov - gain @ H @ cov
     if absolute:
         seen = np.isfinite(observed)
@@ -111,5 +110,5 @@ def posterior(runs, observed, covariate_runs, covariate_observed, model, family,
     precision = np.linalg.pinv(cov, rcond=1e-10, hermitian=True)
     spent, leverage = np.trace(precision @ (cov - after)), (centre - mean) @ precision @ (centre - mean)
     anomaly = np.hstack([np.eye(steps) - baseline / baseline.sum(), np.zeros((steps, steps))])
-    scale = (1 + (1 + max(spent, leverage)) / k) * anomaly @ after @ anomaly.T
+    scale = (1 + (1 + (spent + leverage) / 2) / k) * anomaly @ after @ anomaly.T
     return anomaly @ centre, scale, round(max(k - 1 - spent, min(k - 1, 3)), 1)

@@ -15,10 +15,10 @@ from mme.arrays import Array, apply, diagonal, diagonal_matrix, inverse, outer, 
 from mme.methods.curves.evidence import Evidence
 
 _USUAL_FAMILIES = 12
-_LASTING_MISFIT, _ALIKE_MISFIT = 0.3, 0.05
-"""With the usual number of families: the variance of reality's misfit over that of the models' curves, as
-lasting noise and in the models' own patterns. Fewer families span less, so these grow as the square and
-the cube."""
+_OWN_MISFIT, _ALIKE_MISFIT = 0.2, 0.05
+"""With the usual number of families: the variance of reality's misfit over that of the models' curves, in
+each contrast alone and in the models' own patterns. Fewer families span less, so these grow in proportion
+and as the cube."""
 _KIN_CORRELATION = 0.5
 _ODDS_AGAINST_LEVEL = 3
 _MOST_CORRELATION = 0.99
@@ -36,9 +36,10 @@ class Prior:
 
     @classmethod
     def of(cls, present: Array, kinship: Array, kappa: float) -> "Prior":
-        """Each model counts as one over the root of its family's size."""
+        """The weights are those of generalised least squares, for relatives that are correlated."""
         size = np.where(present, apply(kinship, present), np.inf)
-        weights = size**-0.5 / (size**-0.5).sum(axis=1, keepdims=True)
+        weights = 1 / (1 + _KIN_CORRELATION * (size - 1))
+        weights /= weights.sum(axis=1, keepdims=True)
         correlation = _KIN_CORRELATION * kinship + (1 - _KIN_CORRELATION) * np.eye(len(kinship))
         with_mean = apply(correlation, weights)
         of_mean = (weights * with_mean).sum(axis=1)
@@ -76,11 +77,11 @@ class Weights(NamedTuple):
     def tails(self, prior: Prior) -> tuple[Array, Array]:
         """The Student-t's squared scale over P, and its degrees of freedom.
 
-        Observations further from the models than they usually lie from each other widen it more.
+        The leverage is half what is expected and half what was seen, so surprising observations widen it.
         """
         spare = prior.families - 1
         dof = np.maximum(spare - self.spent, np.clip(np.floor(spare + 1e-9), 2, 3))
-        leverage = np.maximum(self.spent, (self.mean**2).sum(axis=1))
+        leverage = (self.spent + (self.mean**2).sum(axis=1)) / 2
         # Few distinct values keep the quantiles cheap.
         return 1 + (1 + leverage) / prior.families, np.round(dof, 1)
 
@@ -88,28 +89,25 @@ class Weights(NamedTuple):
 def condition(prior: Prior, series: list[Evidence], correlation: Array) -> Weights:
     """On the box's contrasts and any covariate's, whose weather has the ``correlation`` (box) with it."""
     scarcity = (_USUAL_FAMILIES / prior.families)[:, None, None]
-    parts = []
-    for one in series:
-        mean, departures = prior.centre(one.simulated)
-        size = np.sqrt(_LASTING_MISFIT * (departures**2).sum(axis=(1, 2)))[:, None, None] * scarcity
-        parts.append(
-            one._replace(observed=one.observed - mean, simulated=departures, misfit=size * one.misfit)
-        )
-    noise = np.block([[_noise_between(one, other, correlation) for other in parts] for one in parts])
-    departures = np.concatenate([part.simulated for part in parts], axis=2)
-    total = noise + (1 + _ALIKE_MISFIT * scarcity**3) * (transposed(departures) @ departures)
+    mean, departures = prior.centre(np.concatenate([one.simulated for one in series], axis=2))
+    spread = transposed(departures) @ departures
+    noise = np.block([[_noise_between(one, other, correlation) for other in series] for one in series])
+    # A misfit takes its size from the models, and from the weather how far the two series share it.
+    ratio = np.nan_to_num(np.sqrt(diagonal(spread) / diagonal(noise)), posinf=0.0)
+    misfit = _OWN_MISFIT * scarcity * outer(ratio) * noise + _ALIKE_MISFIT * scarcity**3 * spread
+    total = spread + misfit + noise
     gain = departures @ inverse(total + diagonal_matrix(diagonal(total) == 0))
-    surprise = np.concatenate([part.observed for part in parts], axis=1)
+    surprise = np.concatenate([one.observed for one in series], axis=1) - mean
     return Weights(apply(gain, surprise), np.eye(departures.shape[1]) - gain @ transposed(departures))
 
 
 def _noise_between(one: Evidence, other: Evidence, correlation: Array) -> Array:
-    weather, misfit = transposed(one.weather) @ other.weather, transposed(one.misfit) @ other.misfit
+    weather = transposed(one.weather) @ other.weather
     if one is other:
-        return weather + misfit + one.error_cov
+        return weather + one.error_cov
     first, second = one.persistence, other.persistence
     of_shocks = correlation * (1 - first * second) / np.sqrt((1 - first**2) * (1 - second**2))
-    return np.clip(of_shocks, -_MOST_CORRELATION, _MOST_CORRELATION)[:, None, None] * (weather + misfit)
+    return np.clip(of_shocks, -_MOST_CORRELATION, _MOST_CORRELATION)[:, None, None] * weather
 
 
 def condition_on_level(

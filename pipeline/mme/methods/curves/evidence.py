@@ -12,7 +12,7 @@ from mme.arrays import Array, transposed
 
 _YEARS_A_CONTRAST = 20
 _LASTING = np.exp(-1 / 30)
-"""The lag-one correlation of observational error and of misfit, which both last for decades."""
+"""The lag-one correlation of observational error, which lasts for decades."""
 
 
 class Evidence(NamedTuple):
@@ -25,8 +25,6 @@ class Evidence(NamedTuple):
     weather: Array
     """How each year's independent shock moves the contrasts, shape (box, time, contrast)."""
     error_cov: Array
-    misfit: Array
-    """As ``weather``, for a lasting misfit whose variance is one over the number of observed years."""
     persistence: Array
 
     @classmethod
@@ -40,14 +38,12 @@ class Evidence(NamedTuple):
         rank = (np.cumsum(seen, axis=1) - 0.5)[..., None]
         cosines = np.sqrt(2 / years) * np.cos(np.pi * order * rank / years)
         cosines = np.where(seen[..., None] & (order <= count_contrasts(years)), cosines, 0.0)
-        lasting = np.full(len(series), _LASTING)
-        errors = shocks(cosines * np.nan_to_num(error)[..., None], lasting)
+        errors = shocks(cosines * np.nan_to_num(error)[..., None], np.full(len(series), _LASTING))
         return cls(
             (np.nan_to_num(series)[:, None] @ cosines)[:, 0],
             curves @ cosines,
             shocks(cosines, persistence) * weather_sd[:, None, None],
             transposed(errors) @ errors,
-            shocks(cosines, lasting) / np.sqrt(np.maximum(years, 1)),
             persistence,
         )
 

@@ -106,4 +106,4 @@ def covariate_evidence(fit: xr.Dataset, years: Array) -> Evidence | None:
     )
     order = np.concatenate([years, np.setdiff1d(own[window], years)])
     moves = (order[:, None] == own[window]).astype(float)
-    return evidence._replace(weather=moves @ evidence.weather, misfit=moves @ evidence.misfit)
+    return evidence._replace(weather=moves @ evidence.weather)

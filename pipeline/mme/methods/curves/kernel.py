@@ -96,7 +96,7 @@ def project_boxes(
 def _with_covariate(own: Evidence, covariate: Evidence) -> list[Evidence]:
     shared = Evidence(*(np.broadcast_to(part, (len(own.observed), *part.shape[1:])) for part in covariate))
     padding = (0, 0), (0, shared.weather.shape[1] - own.weather.shape[1]), (0, 0)
-    return [own._replace(weather=np.pad(own.weather, padding), misfit=np.pad(own.misfit, padding)), shared]
+    return [own._replace(weather=np.pad(own.weather, padding)), shared]
 
 
 def _summarise(

@@ -29,7 +29,7 @@ class Covariate(NamedTuple):
         )
         prior = Prior.of(np.isfinite(curves).any(axis=1)[None], kinship, kappa)
         evidence = covariate_evidence(fit, years[:0]) if observing else None
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             weights = condition(prior, [evidence], np.zeros(1)) if evidence else Weights.unconstrained(prior)
             mean, departures = (part[0] for part in prior.centre(curves[None]))
         inflation, dof = (float(part[0]) for part in weights.tails(prior))
