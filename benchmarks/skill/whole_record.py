@@ -10,9 +10,11 @@ import xarray as xr
 
 import mme
 from benchmarks.measure import print_table, shared_folder
+from mme.validation.folds import Fold, fold_covariate, fold_ensemble
 from mme.worlds.means import area_mean
 
 PERIODS = {"historical": "1985-2024", "future": "2080-2099"}
+STAND_IN = "BCC-CSM2-MR"
 CASES = (
     ("global-cmip6/tas.csv", None, {}),
     ("extremes-cmip6/tas-europe.csv.gz", "tas-global.csv.gz", {}),
@@ -50,13 +52,21 @@ def beside_ar6(folder: Path, scenario: str) -> tuple[str, ...]:
 
 
 def spread_ratios(folder: Path, scenario: str, mimic: str) -> str:
-    """The interval of a mean over regions, from the worlds, over that of the same mean fitted directly."""
-    ensemble, ratios = read(folder / "tas.csv.gz", scenario), []
-    options = {"mimic": mimic, **PERIODS}
+    """The interval of a mean over regions, from the worlds, over that of the same mean fitted directly.
+
+    One model's run stands in for the observations. Without any, the two agree by construction.
+    """
+    whole, fold = read(folder / "tas.csv.gz", scenario), Fold(STAND_IN, (STAND_IN,), ("r1i1p1f1",))
+    ensemble, options = fold_ensemble(whole, fold, whole["year"].values <= 2024), {"mimic": mimic, **PERIODS}
+    if mimic == "smooth":
+        guide = read(folder / "tas-global.csv", scenario)
+        options["covariate"] = fold_covariate(guide, whole, fold, guide["year"].values <= 2024)
+    ratios = []
     for regions in (*np.array_split(np.arange(43), 5), np.arange(43)):
         some = ensemble.isel(region=regions)
         mean = some.isel(region=[0])
-        mean["simulated"] = mean["simulated"].copy(data=some["simulated"].values.mean(axis=2, keepdims=True))
+        for name in ("simulated", "observed"):
+            mean[name] = mean[name].copy(data=some[name].values.mean(axis=2, keepdims=True))
         worlds, direct = (mme.project(mme.fit(one, **options)) for one in (some, mean))
         widths = [
             np.ptp(one["change_quantile"].sel(quantile=[0.05, 0.95]).values)
