@@ -44,7 +44,8 @@ def cases(folder: Path) -> dict[str, Case]:
     large, small = (write_ensemble(folder / f"{shape[0]}.nc", shape=shape) for shape in (LARGE, SMALL))
     rain = write_ensemble(folder / "rain.nc", shape=SMALL, kind="precipitation")
     long = write_ensemble(folder / "long.nc", shape=SMALL, first_year=1850)
-    fits = {name: Fit(large if name in ("mean", "linear", "decadal") else small, name) for name in MIMICS}
+    yearly = [name for name in MIMICS if name != "harmonic"]
+    fits = {name: Fit(large if name in ("mean", "linear", "decadal") else small, name) for name in yearly}
     found = {f"fit {name}": Case((fit,)) for name, fit in fits.items()}
     special = {
         "revised": (Fit(long, "linear", "1986-2005", "2016-2035"),),

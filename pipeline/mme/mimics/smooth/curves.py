@@ -27,7 +27,7 @@ class Curves(NamedTuple):
 def mean_by_model(runs: Array, membership: Array) -> tuple[Array, Array]:
     """The mean and the number of each model's runs in each year. ``membership`` is (model, run)."""
     present = np.isfinite(runs)
-    count = membership @ present
+    count = membership @ present.astype(float)
     return membership @ np.where(present, runs, 0.0) / np.where(count > 0, count, np.nan), count
 
 
@@ -66,9 +66,12 @@ def weather_of(runs: Array, curves: Array, run_model: Array) -> Array:
 
 def pooled(left: Array, right: Array, membership: Array) -> Array:
     """The mean product of two sets of runs (box, run, time), each model counting once."""
-    product = left * right
+    sums = np.stack(np.broadcast_arrays(np.vecdot(left, right), left.shape[2]), axis=-1)
+    # Only the runs with gaps need the slow way.
+    gaps = ~np.isfinite(sums[..., 0])
+    product = left[gaps] * np.broadcast_to(right, left.shape)[gaps]
     present = np.isfinite(product)
-    sums = np.stack([np.where(present, product, 0.0).sum(axis=2), present.sum(axis=2)], axis=-1)
+    sums[gaps] = np.column_stack([np.where(present, product, 0.0).sum(axis=1), present.sum(axis=1)])
     total, count = np.moveaxis(membership @ sums, -1, 0)
     return masked_mean(total / np.where(count > 0, count, np.nan), axis=1)
 
