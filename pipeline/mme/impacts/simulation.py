@@ -136,7 +136,7 @@ def _warn_of_scope(posterior: xr.Dataset, shared: str) -> None:
     if shared == "nothing" and posterior["cell_area"].size > 1:
         warn(
             "Each box or region is drawn independently, so an average over several is far too certain. "
-            "For an area mean, use the default method, or give --average or --regions to `mme ingest`."
+            "For an area mean, give --average or --regions to `mme ingest`."
         )
     elif shared == "climate" and posterior["cell_area"].size > 1:
         warn(

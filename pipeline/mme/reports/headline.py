@@ -119,7 +119,7 @@ def _area(posterior: xr.Dataset) -> list[Html]:
     if not shared:
         notes.append(
             "This posterior does not say how its boxes vary together, so the interval is that of boxes that "
-            "all err alike. For the area mean's own, use the default method, or ingest with --average."
+            "all err alike. For the area mean's own, ingest with --average."
         )
     weights = area_weights(posterior)
     if (share := weights[areas.used.values].sum() / weights.sum()) < 0.995:

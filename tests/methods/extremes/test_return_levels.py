@@ -148,12 +148,13 @@ def test_every_command_takes_it(run, tmp_path, monkeypatch):
     mme.save(covariate, "g.nc")
     fitting = ("e.nc", "--mimic", "gev", "--covariate", "g.nc", "--future", PERIODS["future"])
     run("fit", *fitting)
-    run("project", "fit.nc", "--return-period", 50, "--value", 36)
+    run("project", "fit.nc", "--return-period", 50, "--value", 36, "--value", 70)
     assert "future 50-year level: coverage" in run("validate", *fitting).stdout
     run("export", "posterior.nc")
     assert "future_return_level" in (tmp_path / "table.csv").read_text()
     page = mme.report("posterior.nc", "skill.nc")
     assert all(text in page for text in ("50-year level", "probability ratio", 'class="return-levels"'))
+    assert page.count("too rare to compare") == 1
     lines = mme.plot("posterior.nc", at="R1").axes[0].lines
     (dots,) = (line for line in lines if line.get_gid() == "observed")
     assert len(dots.get_ydata()) == 74
