@@ -64,11 +64,13 @@ def make(makefile, archive, folder, *settings):
 
 
 def test_global_means_and_what_make_runs_again(archive, tmp_path):
-    steps = make("global.mk", archive, tmp_path, "VARIABLES=tas")
-    assert steps == ["ingest", "ingest", "fit", "project", "report"]
-    posterior = xr.load_dataset(tmp_path / "results/tas/annual/posterior.nc")
-    assert (posterior.change_mean.dims, posterior.mimic) == (("region",), "smooth")
-    assert make("global.mk", archive, tmp_path, "VARIABLES=tas") == []
+    steps = make("global.mk", archive, tmp_path)
+    assert sorted(steps) == sorted(["ingest", *2 * ["ingest", "fit", "project", "report"]])
+    for variable, units in (("tas", "degC"), ("pr", "mm/day")):
+        posterior = xr.load_dataset(tmp_path / "results" / variable / "annual/posterior.nc")
+        assert (posterior.change_mean.dims, posterior.change_mean.units) == (("region",), units)
+        assert posterior.mimic == "smooth"
+    assert make("global.mk", archive, tmp_path) == []
     target = "results/tas/annual/posterior.nc"
     assert make("global.mk", archive, tmp_path, "PROJECT_OPTIONS=--kappa 2", target) == ["project"]
     next((archive / "models").rglob("*.nc")).touch()
