@@ -97,12 +97,12 @@ def _run_tiles(
         return call_in_threads(whole_tiles(), execution, description)
     if execution.scheduler not in (None, *LOCAL_SCHEDULERS) and not any(one.chunks for one in variables):
         # A worker may end at any time, and would take with it every step of a graph that it holds.
-        return compute(as_tasks(whole_tiles()), execution, description, "threads")
+        return compute(as_tasks(whole_tiles()), execution, description)
     import dask
 
     blocks = _packed_tiles(job, ufunc, dims, tiling)
     tasks = [dask.delayed(keeper, traverse=False)(blocks[number]) for number, keeper in keep.items()]
-    return compute(tasks, execution, description, "threads")
+    return compute(tasks, execution, description)
 
 
 def _run_tile(

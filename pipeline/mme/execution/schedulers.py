@@ -17,13 +17,13 @@ def as_tasks(calls: Iterable[Callable[[], Any]]) -> list[Any]:
     return [dask.delayed(call, traverse=False)(dask_key_name=f"piece-{uuid4().hex}") for call in calls]
 
 
-def compute(tasks: Sequence[Any], execution: Execution, description: str, prefer: str) -> list[Any]:
-    """Compute delayed tasks in order of their results; ``prefer`` is the scheduler if the user named none."""
+def compute(tasks: Sequence[Any], execution: Execution, description: str) -> list[Any]:
+    """Compute delayed tasks in order of their results, in threads if the user named no scheduler."""
     if not tasks:
         return []
     scheduler = execution.scheduler
     if scheduler is None:
-        scheduler = prefer if min(execution.worker_count, len(tasks)) > 1 else "synchronous"
+        scheduler = "threads" if min(execution.worker_count, len(tasks)) > 1 else "synchronous"
     with progress(description, len(tasks), quiet=execution.quiet) as advance:
         if scheduler in LOCAL_SCHEDULERS:
             return compute_locally(tasks, scheduler, execution.worker_count, advance)

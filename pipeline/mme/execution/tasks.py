@@ -44,7 +44,7 @@ def run_calls(
     """
     calls = [call if threads else _Alone(call) for call in calls]
     if execution.scheduler is not None:
-        return compute(as_tasks(calls), execution, description, execution.scheduler)
+        return compute(as_tasks(calls), execution, description)
     if min(execution.worker_count, len(calls)) > 1:
         fork = seconds > _WORTH_FORKS and can_fork()
         if fork or (seconds > _WORTH_PROCESSES and not threads):

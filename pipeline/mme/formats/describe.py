@@ -10,6 +10,7 @@ from mme.arrays import Array
 from mme.formats.bounds import limit_chances
 from mme.formats.ensemble import anomaly_products
 from mme.formats.files import kind_of, name_of
+from mme.formats.fit import is_difference
 from mme.formats.rarity import rarity
 from mme.formats.space import area_weights, space_dims
 from mme.formats.status import describe
@@ -48,7 +49,7 @@ def describe_file(dataset: xr.Dataset) -> str:
     if kind == "posterior":
         for name, (title, units) in _CHANGES.items():
             if f"{name}_quantile" in dataset:
-                title = title.replace("change", "difference") if "reference_scenario" in attrs else title
+                title = title.replace("change", "difference") if is_difference(dataset) else title
                 lines += _changes(dataset, name, title, units or attrs["variable_units"])
         lines += _limits(dataset) + _crossings(dataset) + _extremes(dataset)
     if kind == "fit" and "extremes_note" in attrs:

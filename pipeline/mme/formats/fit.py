@@ -82,6 +82,11 @@ def has_observations(fit: xr.Dataset) -> bool:
     return any(int(fit.attrs.get(f"observed_{name}", 0)) for name in ("products", "covariate"))
 
 
+def is_difference(posterior: xr.Dataset) -> bool:
+    """Whether it is one scenario less another."""
+    return "reference_scenario" in posterior.attrs
+
+
 def descriptor_coords(historical: dict[str, str]) -> xr.Dataset:
     """Coordinates for the historical descriptors, given with their units, followed by their changes.
 

@@ -29,7 +29,7 @@ def map_areas(job: Job, areas: Areas, execution: Execution) -> xr.Dataset:
     ]
     count = areas.weights.shape[0]
     totals, shares = np.zeros((count, len(_SERIES), *shape)), np.zeros((count, len(Status) + 1))
-    for rows, total, share in compute(as_tasks(calls), execution, "simulate", "threads"):
+    for rows, total, share in compute(as_tasks(calls), execution, "simulate"):
         totals[rows] += total
         shares[rows] += share
     totals /= np.where(shares[:, -1] > 0, shares[:, -1], np.nan)[:, None, None, None]

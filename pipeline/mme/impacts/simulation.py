@@ -16,7 +16,7 @@ from mme.execution.settings import Execution
 from mme.formats.bounds import bounds_of
 from mme.formats.describe import describe_file
 from mme.formats.files import Source, name_of, open_file
-from mme.formats.fit import PERIODS
+from mme.formats.fit import PERIODS, is_difference
 from mme.formats.provenance import stamp
 from mme.formats.space import space_of
 from mme.formats.status import Status, describe
@@ -62,7 +62,7 @@ def run_simulate(
     """``most`` limits the number of values, which is otherwise what memory or a file can sensibly hold."""
     with collect_notes() as notes:
         posterior = up_to_date(open_file(source, "posterior"))
-        if "reference_scenario" in posterior.attrs:
+        if is_difference(posterior):
             raise MmeError(
                 f"{name_of(posterior)} is a difference, which has no series. Simulate each scenario with "
                 "the same --seed: their draws are the same worlds, and can be subtracted."

@@ -6,7 +6,7 @@ import xarray as xr
 from mme.figures.places import At, find_place, is_grid, with_values
 from mme.figures.words import period_of, rounded, units_of
 from mme.formats.fit import PERIODS
-from mme.formats.rarity import RAREST, rarity
+from mme.formats.rarity import is_rarest, rarity
 from mme.reports.markup import Html, table, tag
 
 _INTERVAL = [0.5, 0.05, 0.95]
@@ -30,7 +30,7 @@ def rare_years(posterior: xr.Dataset, at: At | None) -> list[Html]:
         cells = [_rarity(one[f"{name}_return_period_quantile"], " years") for name in PERIODS]
         ratio = f"probability ratio {_rarity(one['probability_ratio_quantile'], '')}"
         # The ratio is then that of the few draws which reach the value.
-        if all(one[f"{name}_return_period_quantile"][0] >= RAREST / 1.001 for name in PERIODS):
+        if all(is_rarest(one[f"{name}_return_period_quantile"].values[0]) for name in PERIODS):
             ratio = "too rare to compare"
         rows.append((f"Return period of {value:g} {units}", *cells, ratio))
     side = "passes above" if posterior.attrs["extremes"] == "max" else "falls below"

@@ -18,6 +18,7 @@ from mme.figures.inputs import KINDS, Inputs, mismatch
 from mme.figures.places import find_place, is_grid, place_at
 from mme.figures.words import counted, distinct_names, scenario_of, sentence, subject_of, subjects_of
 from mme.formats.files import kind_of, name_of
+from mme.formats.fit import is_difference
 from mme.formats.space import same_space
 from mme.reports import records
 from mme.reports.assumptions import assumptions
@@ -25,7 +26,7 @@ from mme.reports.headline import headline
 from mme.reports.markup import Html, bullets, section, tag
 from mme.reports.methods import methods_and_references
 from mme.reports.pairs import pair_headline
-from mme.reports.scenarios import comparisons, is_difference, side_by_side
+from mme.reports.scenarios import comparisons, side_by_side
 from mme.reports.trust import residual_table, sweep_in_words
 from mme.reports.verdict import is_test_of
 from mme.version import VERSION

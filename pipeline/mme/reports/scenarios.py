@@ -9,14 +9,11 @@ from mme.figures.charts.change import MOST_ROWS
 from mme.figures.inputs import Inputs, mismatch
 from mme.figures.places import At, is_grid, place_at
 from mme.figures.words import MINUS, period_of, periods_of, scenario_of, subject_of, units_of
+from mme.formats.fit import is_difference
 from mme.reports.headline import chance_in_words, in_numbers, summary_of
 from mme.reports.markup import Html, table, tag
 from mme.worlds.changes import has_worlds
 from mme.worlds.means import area_mean
-
-
-def is_difference(dataset: xr.Dataset) -> bool:
-    return "reference_scenario" in dataset.attrs
 
 
 def comparisons(inputs: Inputs) -> list[list[xr.Dataset]]:

@@ -19,6 +19,7 @@ from mme.execution.job import Field
 from mme.execution.settings import Execution
 from mme.formats.ensemble import labels
 from mme.formats.files import Source, name_of, open_file
+from mme.formats.fit import is_difference
 from mme.formats.provenance import stamp
 from mme.formats.space import same_space, space_of
 from mme.formats.status import Status
@@ -86,7 +87,7 @@ def run_compare(posterior: Source, reference: Source, execution: Execution) -> x
 def _check(high: xr.Dataset, low: xr.Dataset) -> None:
     both = f"{name_of(high)} and {name_of(low)}"
     for one in (high, low):
-        if "loading" not in one or one.attrs.keys() & {"warming_level", "reference_scenario"}:
+        if "loading" not in one or "warming_level" in one.attrs or is_difference(one):
             raise MmeError(
                 f"{name_of(one)} does not say how each model moves one scenario's future. Use the default "
                 "method, on a fit with --mimic smooth and --future."

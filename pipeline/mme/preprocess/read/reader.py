@@ -117,8 +117,10 @@ class Reader:
         if consecutive:
             return values
         held = np.concatenate([np.arange(run.start, run.stop) for run in runs])
-        self.extremes = self.extremes if np.array_equal(held, steps) else None
-        return values if np.array_equal(held, steps) else values[np.searchsorted(held, steps)]
+        if np.array_equal(held, steps):
+            return values
+        self.extremes = None
+        return values[np.searchsorted(held, steps)]
 
     def _raw(self, selection: Selection) -> Array:
         if self.inflater is not None and (values := self.inflater.read(selection)) is not None:
